@@ -1,0 +1,69 @@
+"""Equilibria and optimal policy for dynamic economic models, with evidence for each answer.
+
+Only the names in `__all__` are public. They load on first use, so that `optpol --help` is quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from optpol.api.functions import compare, load, plan, solve
+    from optpol.api.models import load_model
+    from optpol.api.results import Comparison, Result
+    from optpol.errors import (
+        InfeasibleError,
+        InputError,
+        OptpolError,
+        OptpolWarning,
+        SolveError,
+        TimeLimitError,
+    )
+    from optpol.language.declarations import Output, Param, Statistic, Target, Var, Variant, Welfare
+    from optpol.language.model import Model
+
+__all__ = [
+    "Comparison",
+    "InfeasibleError",
+    "InputError",
+    "Model",
+    "OptpolError",
+    "OptpolWarning",
+    "Output",
+    "Param",
+    "Result",
+    "SolveError",
+    "Statistic",
+    "Target",
+    "TimeLimitError",
+    "Var",
+    "Variant",
+    "Welfare",
+    "compare",
+    "load",
+    "load_model",
+    "plan",
+    "solve",
+]
+
+# From light to heavy: a model file needs no solver.
+_MODULES = (
+    "errors",
+    "language.declarations",
+    "language.model",
+    "api.models",
+    "api.results",
+    "api.functions",
+)
+
+
+def __getattr__(name: str) -> Any:
+    if name in __all__:
+        for module in _MODULES:
+            found = vars(import_module(f"optpol.{module}"))
+            if name in found:
+                return found[name]
+    raise AttributeError(f"module 'optpol' has no attribute '{name}'")
+
+
+def __dir__() -> list[str]:
+    return __all__

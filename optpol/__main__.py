@@ -1,0 +1,3 @@
+from optpol.cli.main import main
+
+raise SystemExit(main())

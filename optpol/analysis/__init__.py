@@ -1,0 +1,1 @@
+"""From verified paths to answers: replays, horizons, welfare and comparisons."""

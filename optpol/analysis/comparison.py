@@ -1,0 +1,71 @@
+"""Set runs side by side, against the first."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+
+from optpol.analysis.equivalents import consumption_equivalent
+from optpol.analysis.run import Run
+
+
+@dataclass(frozen=True)
+class SideBySide:
+    runs: Mapping[str, Run]
+    # By run: welfare, gain, consumption_equivalent, then the statistics. None where undefined.
+    rows: dict[str, dict[str, float | None]]
+    warnings: list[str]
+    notes: list[str]
+
+
+def gain_over(run: Run, reference: Run) -> tuple[float | None, float | None]:
+    """The gain in welfare, and the percentage of the reference's consumption that it is worth."""
+    if run.welfare is None or reference.welfare is None:
+        return None, None
+    if run.criterion_formula != reference.criterion_formula:
+        return None, None
+    gain = run.welfare - reference.welfare
+    return gain, consumption_equivalent(reference.consumption_curve, gain)
+
+
+def side_by_side(runs: Mapping[str, Run]) -> SideBySide:
+    first = next(iter(runs.values()))
+    statistics = dict.fromkeys(name for run in runs.values() for name in run.statistics)
+    rows = {}
+    for label, run in runs.items():
+        gain, equivalent = gain_over(run, first)
+        row = {"welfare": run.welfare, "gain": gain, "consumption_equivalent": equivalent}
+        rows[label] = row | {
+            name: run.statistics.get(name) for name in statistics if name not in row
+        }
+    return SideBySide(runs, rows, _warnings(runs), _notes(runs))
+
+
+def _warnings(runs: Mapping[str, Run]) -> list[str]:
+    aspects: list[tuple[str, Callable[[Run], object], str]] = [
+        ("models", lambda run: run.model, "their welfare may be in different units"),
+        (
+            "welfare criteria",
+            lambda run: run.criterion and f"{run.criterion} ({run.criterion_formula})",
+            "gains are shown only where a run shares the first one's",
+        ),
+        ("horizons", lambda run: run.horizon, "part of a gain may come from the horizon"),
+        ("commitments", lambda run: run.commitment, "the planners inherit different promises"),
+    ]
+    warnings = []
+    for name, aspect, consequence in aspects:
+        values = {label: aspect(run) for label, run in runs.items() if aspect(run) is not None}
+        if len(set(values.values())) > 1:
+            listed = "; ".join(f"{label}: {value}" for label, value in values.items())
+            warnings.append(f"The {name} differ, so {consequence}. {listed}.")
+    return warnings + [f"{label}: {text}" for label, run in runs.items() for text in run.warnings]
+
+
+def _notes(runs: Mapping[str, Run]) -> list[str]:
+    first, *others = runs.values()
+    differing = [
+        name
+        for name, value in first.parameters.items()
+        if any(abs(run.parameters.get(name, value) - value) > 1e-9 * abs(value) for run in others)
+    ]
+    return [f"These parameters differ: {', '.join(differing)}."] if differing else []

@@ -1,0 +1,71 @@
+"""What `optpol check` finds out about a model."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from optpol.analysis.answers import problem_of, run_of, supervised, unset_instruments
+from optpol.analysis.horizon import settled_run
+from optpol.analysis.run import counted
+from optpol.language.question import Question, read_horizon
+from optpol.solvers import dense
+from optpol.solvers.linear import largest
+from optpol.solvers.roots import spare_stable_roots
+
+
+def diagnose(
+    question: Question, horizon: object, time_limit: float | None, findings: list[tuple[str, str]]
+) -> None:
+    """Add to `findings`, by heading. A fault is raised, and leaves those that came before it."""
+    with supervised(time_limit):
+        for finding in _findings(question, horizon):
+            findings.append(finding)
+
+
+def _findings(question: Question, horizon: object) -> Iterator[tuple[str, str]]:
+    spec = question.spec
+    yield (
+        "Structure",
+        (
+            f"{counted(len(spec.variables), 'variable')}, {counted(len(spec.equations), 'equation')} "
+            f"and {counted(len(spec.rules), 'rule')}; every variable is matched to one"
+        ),
+    )
+    yield "States", ", ".join(spec.states) or "none"
+    yield "Looking ahead", ", ".join(spec.forward) or "none"
+    yield "Instruments", ", ".join(spec.controls) or "none"
+    problem = problem_of(question, read_horizon(spec, None if horizon == "auto" else horizon))
+    economy = problem.economy
+    for name in spec.targets:
+        yield "Calibrated", f"{name} = {economy.parameters[name]:.10g}"
+    static = replace(problem, question=replace(question, paths={})).final_static
+    if largest(dense.errors(static.equilibrium, economy.steady)) < dense.TOLERANCE:
+        yield "Steady state", ", ".join(f"{n} = {economy.constants[n]:.6g}" for n in spec.variables)
+        yield "Stability", _stability(spare_stable_roots(problem, economy.steady))
+    else:
+        yield "Steady state", "none found, and the model refers to none"
+    if unset := unset_instruments(problem):
+        yield "Equilibrium", f"not solved: no rule sets {', '.join(unset)}"
+        return
+    run = settled_run(problem, run_of) if horizon == "auto" else run_of(problem)
+    yield (
+        "Equilibrium",
+        (
+            f"verified over {counted(run.horizon, spec.time_unit)}: largest residual "
+            f"{run.max_residual:.1e}, Jacobian regular, domains respected"
+        ),
+    )
+    for warning in run.warnings:
+        yield "Warning", warning
+
+
+def _stability(spare: int) -> str:
+    if spare < 0:
+        return (
+            f"{counted(-spare, 'explosive root')} too many: a small disturbance grows, as an "
+            "outbreak does"
+        )
+    if spare > 0:
+        return f"{counted(spare, 'stable root')} too many: many paths lead to the steady state"
+    return "the roots show no fault"

@@ -1,0 +1,176 @@
+"""From a verified solution to a `Run`."""
+
+from __future__ import annotations
+
+import math
+import platform
+from collections.abc import Mapping
+from functools import cache
+from importlib import metadata
+
+import casadi
+import numpy as np
+import scipy
+
+from optpol.analysis.equivalents import consumption_curve
+from optpol.analysis.run import Run, Table
+from optpol.analysis.welfare import welfare_of
+from optpol.errors import SolveError
+from optpol.language.question import Question
+from optpol.language.spec import Spec
+from optpol.solvers.diagnosis import iterate_of
+from optpol.solvers.verification import Solution
+
+_REDUCTIONS = {
+    "first": lambda values: values[0],
+    "last": lambda values: values[-1],
+    **{name: getattr(np, name) for name in ("max", "min", "sum", "mean")},
+}
+_MOST_PANELS = 12
+
+
+def record(solution: Solution, warnings: list[str]) -> Run:
+    """Everything but what the caller adds: the replay, the baseline and the cost of the solve."""
+    problem, timeline = solution.problem, solution.timeline
+    question, spec = problem.question, problem.question.spec
+    welfare = welfare_of(solution)
+    if welfare is not None and not math.isfinite(welfare):
+        raise SolveError(
+            "the welfare criterion is undefined (NaN) on the path or in the steady state after "
+            "it. Look for the log or root of something that is not positive.",
+            iterate_of(problem, solution.point.x),
+        )
+    statistics, periods = _statistics(solution)
+    outputs = {name: timeline.of(expr).copy() for name, (expr, _) in spec.outputs.items()}
+    return Run(
+        model=spec.name,
+        description=spec.description,
+        variants=list(spec.applied_variants),
+        kind="plan" if problem.planning else "equilibrium",
+        horizon=problem.horizon,
+        first_period=spec.first_period,
+        time_unit=spec.time_unit,
+        criterion=question.criterion.name if question.criterion else None,
+        criterion_formula=_formula(question, problem.discount),
+        commitment="time0" if problem.planning else None,
+        instruments=list(question.instruments) if problem.planning else [],
+        constraints=list(dict.fromkeys(c.name for c in question.constraints if problem.planning)),
+        restrictions=_restrictions(question) if problem.planning else [],
+        welfare=welfare,
+        welfare_replayed=None,
+        replay_horizon=None,
+        consumption_curve=consumption_curve(solution),
+        max_residual=float(solution.checks["max_residual"]),
+        solve_seconds=0.0,
+        iterations=0,
+        parameters=dict(problem.economy.parameters),
+        warnings=[*warnings, *_beyond_horizon(question, problem.horizon)],
+        notes=_notes(spec, problem.economy.parameters, problem.dormant),
+        checks=solution.checks,
+        statistics=statistics,
+        statistic_periods=periods,
+        labels=_labels(spec),
+        statistic_labels={n: [s.description or n, s.unit] for n, (_, s) in spec.statistics.items()},
+        figures={name: list(panels) for name, panels in spec.figures.items()}
+        or {"paths": list(outputs or spec.variables)[:_MOST_PANELS]},
+        versions=_versions(),
+        paths=timeline.paths(),
+        outputs=outputs,
+        multipliers=_multipliers(solution) if problem.planning else {},
+        baseline=None,
+    )
+
+
+def _statistics(solution: Solution) -> tuple[dict[str, float | None], dict[str, int]]:
+    timeline = solution.timeline
+    statistics: dict[str, float | None] = {}
+    periods = {}
+    for name, (expr, statistic) in solution.problem.question.spec.statistics.items():
+        values = timeline.of(expr)
+        value = float(_REDUCTIONS[statistic.of](values))
+        statistics[name] = value if math.isfinite(value) else None
+        if statistic.of in ("max", "min") and np.ptp(values) > 1e-9 * max(abs(value), 1):
+            periods[name] = int(timeline.periods[np.argmax(values == value)])
+    return statistics, periods
+
+
+def _multipliers(solution: Solution) -> Table:
+    problem = solution.problem
+    layout = problem.program(solution.ending).layout
+    table = np.zeros(layout.equal.shape)
+    table.ravel()[layout.constrained] = solution.point.multipliers
+    shown = (problem.in_force.equal.any(axis=0)) | problem.period.of_kind("constraint")
+    multipliers: Table = {}
+    for i in np.flatnonzero(shown):
+        label = problem.period.rows[i].label
+        multipliers[label] = multipliers.get(label, 0) + table[: problem.horizon, i]
+    return multipliers
+
+
+def _formula(question: Question, discount: float) -> str | None:
+    if question.criterion is None:
+        return None
+    costs = [f"; less {c:g}*({u} - {u}(-1))^2 a period" for u, c in question.change_costs.items()]
+    return f"{question.criterion.formula}; discount factor {discount:.10g}{''.join(costs)}"
+
+
+def _restrictions(question: Question) -> list[str]:
+    unit = question.spec.time_unit
+    return [
+        *(str(constraint) for constraint in question.constraints),
+        *(f"{name} is free in {unit}s {span}" for name, span in question.windows.items()),
+        *(f"{name} is held for {n} {unit}s at a time" for name, n in question.blocks.items()),
+    ]
+
+
+def _beyond_horizon(question: Question, horizon: int) -> list[str]:
+    end = question.spec.first_period + horizon
+    return [
+        f"The path of '{name}' changes after the horizon, which ends in {question.spec.time_unit} "
+        f"{end - 1}. Lengthen the horizon to take all of it into account."
+        for name, schedule in question.paths.items()
+        if any(span.first >= end or end <= span.last < math.inf for span, _ in schedule.pieces)
+    ]
+
+
+def _notes(spec: Spec, parameters: Mapping[str, float], dormant: tuple[str, ...]) -> list[str]:
+    verb = "recalibrated" if spec.replaced else "calibrated"
+    notes = [
+        f"{name} is {verb} to {parameters[name]:.10g}, so that {target.text}"
+        + (
+            " in the steady state."
+            if target.period is None
+            else f" in {spec.time_unit} {target.period}."
+        )
+        for name, target in spec.targets.items()
+    ]
+    notes += [
+        f"{name} is set to {parameters[name]:.10g}, so its target is dropped."
+        for name in spec.pinned
+    ]
+    if dormant:
+        notes.append(
+            f"{', '.join(dormant)} stay at zero, which is unstable; multipliers take that as given."
+        )
+    return notes
+
+
+def _labels(spec: Spec) -> dict[str, list[str]]:
+    return {
+        **{name: [v.description or name, v.unit] for name, v in spec.variables.items()},
+        **{name: [p.description or name, ""] for name, p in spec.exogenous.items()},
+        **{name: [o.description or name, o.unit] for name, (_, o) in spec.outputs.items()},
+    }
+
+
+@cache
+def _versions() -> dict[str, str]:
+    try:
+        own = metadata.version("optpol")
+    except metadata.PackageNotFoundError:
+        own = "not installed"
+    return {
+        "optpol": own,
+        "python": platform.python_version(),
+        **{module.__name__: module.__version__ for module in (casadi, np, scipy)},
+    }

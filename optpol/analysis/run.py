@@ -1,0 +1,69 @@
+"""One answer with its evidence, as plain data: what is reported, stored and compared."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from optpol.language.evaluation import Array
+
+Table = dict[str, Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    model: str
+    description: str
+    variants: list[str]
+    kind: str  # "equilibrium" or "plan"
+    horizon: int
+    first_period: int
+    time_unit: str
+    criterion: str | None
+    criterion_formula: str | None
+    commitment: str | None
+    instruments: list[str]
+    # The names of the constraints, and all that limits the planner in words.
+    constraints: list[str]
+    restrictions: list[str]
+    welfare: float | None
+    welfare_replayed: float | None
+    replay_horizon: int | None
+    # Pairs: the log of a factor on consumption, and what it adds to welfare.
+    consumption_curve: list[list[float]]
+    max_residual: float
+    solve_seconds: float
+    iterations: int
+    parameters: dict[str, float]
+    warnings: list[str]
+    notes: list[str]
+    checks: dict[str, float | str]
+    statistics: dict[str, float | None]
+    # The period in which each maximum or minimum falls.
+    statistic_periods: dict[str, int]
+    # Description and unit, of series and of statistics.
+    labels: dict[str, list[str]]
+    statistic_labels: dict[str, list[str]]
+    figures: dict[str, list[str]]
+    versions: dict[str, str]
+    paths: Table
+    outputs: Table
+    multipliers: Table
+    # Beside a plan: the equilibrium under the rules.
+    baseline: Run | None
+
+    @property
+    def title(self) -> str:
+        what = f"optimal {', '.join(self.instruments)}" if self.instruments else "equilibrium"
+        return f"{' + '.join([self.model, *self.variants])}: {what}"
+
+    @property
+    def periods(self) -> range:
+        return range(self.first_period, self.first_period + self.horizon)
+
+    @property
+    def series(self) -> Table:
+        return self.paths | self.outputs
+
+
+def counted(count: float, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

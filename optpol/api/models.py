@@ -1,0 +1,86 @@
+"""Find a model: a bundled name, another package's entry point, or a Python file."""
+
+from __future__ import annotations
+
+import os
+import runpy
+import sys
+import traceback
+from importlib.metadata import EntryPoint, entry_points
+from pathlib import Path
+
+from optpol.errors import InputError, suggest
+from optpol.language.model import Model
+
+_GROUP = "optpol.problems"
+
+
+def installed() -> dict[str, EntryPoint]:
+    return dict(sorted((entry.name, entry) for entry in entry_points(group=_GROUP)))
+
+
+def load_model(source: str | os.PathLike[str]) -> Model:
+    """A bundled problem by name (`"ert"`), or the `model` that a `.py` file defines.
+
+    A `.py` file is a program, and loading it runs it. Its equations are only ever parsed.
+    """
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"the model is {source!r}. Give a Model, a bundled name or a .py file.")
+    path, problems = Path(source), installed()
+    if str(source) in problems:
+        try:
+            model = problems[str(source)].load()
+        except Exception as error:
+            raise InputError(f"the problem '{source}' fails to load: {error}") from error
+        return _model_among({"model": model}, str(source))
+    if path.suffix.lower() == ".py":
+        return _from_file(path)
+    if path.suffix:
+        raise InputError(
+            f"cannot read a '{path.suffix}' file ({path}). Write the model in a .py file."
+        )
+    raise InputError(
+        f"there is no model '{source}'.{suggest(source, problems)} Your own model is a .py file."
+    )
+
+
+def _from_file(path: Path) -> Model:
+    if not os.path.isfile(path):
+        raise InputError(f"there is no file {path}. Check the path.")
+    # As when the file is run as a script, it may import its neighbours.
+    sys.path.insert(0, folder := str(path.resolve().parent))
+    try:
+        namespace = runpy.run_path(str(path), run_name="optpol_model")
+    except (Exception, SystemExit) as error:
+        kind = "" if isinstance(error, InputError) else f"{type(error).__name__}: "
+        message = error.msg if isinstance(error, SyntaxError) else error
+        line = _line_of(error, path)
+        raise InputError(f"{path}{f', line {line}' if line else ''}: {kind}{message}") from error
+    finally:
+        sys.path.remove(folder)
+    model = _model_among(namespace, str(path))
+    return model.update(name=path.stem) if model.name == "model" else model
+
+
+def _model_among(namespace: dict[str, object], source: str) -> Model:
+    models = {name: value for name, value in namespace.items() if isinstance(value, Model)}
+    if "model" in models:
+        return models["model"]
+    if len(models) == 1:
+        return models.popitem()[1]
+    found = f"several models ({', '.join(models)})" if models else "no model"
+    raise InputError(f"{source} defines {found}. Write `model = Model(...)` in it.")
+
+
+def _line_of(error: BaseException, path: Path) -> int | None:
+    """Where the text at fault is written or, failing that, the statement that raised."""
+    if isinstance(error, SyntaxError) and error.filename == str(path):
+        return error.lineno
+    frames = [f for f in traceback.extract_tb(error.__traceback__) if f.filename == str(path)]
+    if isinstance(error, InputError) and error._text:
+        lines = path.read_text(encoding="utf-8", errors="replace").splitlines()
+        for wanted in (f'"{error._text}"', f"'{error._text}'", error._text[:25]):
+            hits = [number for number, line in enumerate(lines, 1) if wanted in line]
+            if len(hits) == 1:
+                return hits[0]
+    return frames[-1].lineno if frames else None

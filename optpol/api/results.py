@@ -1,0 +1,181 @@
+"""What `solve`, `plan` and `compare` return."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from optpol.analysis.comparison import SideBySide, gain_over
+from optpol.analysis.run import Run, Table
+from optpol.errors import InputError
+from optpol.report.html import summary_html
+from optpol.report.store import save_comparison, save_run
+from optpol.report.summary import comparison_summary, run_summary, with_baseline
+from optpol.report.text import summary_text
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+def frame_of(periods: Iterable[int], table: Table) -> pd.DataFrame:
+    import pandas as pd
+
+    return pd.DataFrame(table, index=pd.Index(periods, name="t"))
+
+
+def _plot(runs: Mapping[str, Run], names: tuple[str, ...], title: str) -> Figure:
+    from matplotlib import pyplot
+
+    from optpol.report.figures import draw, panels_for
+
+    panels = panels_for(runs, names)
+    return draw(pyplot.figure(), runs, panels, title)
+
+
+class Result:
+    """A verified equilibrium or plan. `solve`, `plan` and `load` make one; it never changes."""
+
+    def __init__(self, run: Run) -> None:
+        self._run = run
+
+    @property
+    def paths(self) -> pd.DataFrame:
+        """The variables and the exogenous series, by period."""
+        return frame_of(self._run.periods, self._run.paths)
+
+    @property
+    def outputs(self) -> pd.DataFrame:
+        """The model's derived series, by period."""
+        return frame_of(self._run.periods, self._run.outputs)
+
+    @property
+    def multipliers(self) -> pd.DataFrame:
+        """A plan's multipliers in current value, by the name of the equation or constraint.
+
+        Each is what welfare would gain, valued in that period, from one more unit on the right of
+        an equation, or from relaxing a constraint by one unit.
+        """
+        return frame_of(self._run.periods, self._run.multipliers)
+
+    @property
+    def welfare(self) -> float:
+        """The criterion at the solved horizon, net of change costs; NaN for a model without one."""
+        return _or_nan(self._run.welfare)
+
+    @property
+    def welfare_replayed(self) -> float:
+        """A plan's welfare over a longer horizon; NaN where there was no replay."""
+        return _or_nan(self._run.welfare_replayed)
+
+    @property
+    def equilibrium(self) -> Result | None:
+        """Beside a plan, the equilibrium under the rules, if every instrument has one."""
+        return self._run.baseline and Result(self._run.baseline)
+
+    @property
+    def statistics(self) -> dict[str, float]:
+        return {name: _or_nan(value) for name, value in self._run.statistics.items()}
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """Every parameter's value, the calibrated ones included."""
+        return dict(self._run.parameters)
+
+    @property
+    def horizon(self) -> int:
+        return self._run.horizon
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._run.warnings)
+
+    @property
+    def notes(self) -> list[str]:
+        return list(self._run.notes)
+
+    @property
+    def checks(self) -> dict[str, float | str]:
+        """What the verification measured."""
+        return dict(self._run.checks)
+
+    @property
+    def solve_seconds(self) -> float:
+        """Building, solving and checking, without imports and plots."""
+        return self._run.solve_seconds
+
+    def consumption_equivalent(self, reference: Result | None = None) -> float:
+        """The gain over `reference` (by default a plan's equilibrium), in percent of consumption.
+
+        It is the rise in the reference's consumption, in every period, that is worth as much.
+        """
+        reference = reference or self.equilibrium
+        if not isinstance(reference, Result):
+            raise InputError(
+                "there is no equilibrium beside this run. Give a Result to compare with."
+            )
+        gain, equivalent = gain_over(self._run, reference._run)
+        if gain is None:
+            raise InputError("the two runs do not share a welfare criterion. Solve both under one.")
+        if not reference._run.consumption_curve:
+            raise InputError(
+                "the welfare criterion does not rise with any consumption that it names. Name "
+                "the variables in Welfare(consumption=...)."
+            )
+        return _or_nan(equivalent)
+
+    def plot(self, *names: str) -> Figure:
+        """Panels of the named series or figures; by default, the model's first figure."""
+        return _plot(with_baseline(self._run), names, self._run.title)
+
+    def save(
+        self, folder: str | os.PathLike[str], *, plots: bool = True, overwrite: bool = False
+    ) -> None:
+        """Write the run's files, all or none. `load` reads them back."""
+        save_run(self._run, Path(folder), plots, overwrite)
+
+    def __repr__(self) -> str:
+        return summary_text(run_summary(self._run))
+
+    def _repr_html_(self) -> str:
+        return summary_html(run_summary(self._run))
+
+
+class Comparison:
+    """Runs side by side, each measured against the first. `compare` makes one."""
+
+    def __init__(self, comparison: SideBySide) -> None:
+        self._comparison = comparison
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row a run: welfare, gain, consumption_equivalent (percent) and the statistics."""
+        import pandas as pd
+
+        rows = self._comparison.rows
+        return pd.DataFrame(list(rows.values()), index=pd.Index(rows, name="run"), dtype=float)
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._comparison.warnings)
+
+    def plot(self, *names: str) -> Figure:
+        """The runs overlaid, in panels of the named series or figures."""
+        return _plot(self._comparison.runs, names, comparison_summary(self._comparison).title)
+
+    def save(
+        self, folder: str | os.PathLike[str], *, plots: bool = True, overwrite: bool = False
+    ) -> None:
+        save_comparison(self._comparison, Path(folder), plots, overwrite)
+
+    def __repr__(self) -> str:
+        return summary_text(comparison_summary(self._comparison))
+
+    def _repr_html_(self) -> str:
+        return summary_html(comparison_summary(self._comparison))
+
+
+def _or_nan(value: float | None) -> float:
+    return float("nan") if value is None else value

@@ -1,0 +1,149 @@
+"""The commands and their flags. Nothing heavy is imported here, so that --help is quick."""
+
+from __future__ import annotations
+
+import argparse
+from typing import Any, NoReturn
+
+from optpol.errors import InputError
+
+_EXAMPLES = """examples:
+  optpol plan ert --out runs/optimum
+  optpol plan ert --variant vaccine --constraint "I <= 0.02"
+  optpol solve ert --path mu=0.3@10:40 --out runs/mine
+  optpol compare runs/mine runs/optimum
+
+exit status: 0 for a verified answer, 1 for no solution, 2 for bad input."""
+
+_PLAN_EXAMPLES = """examples:
+  optpol plan ert --constraint "beds: I <= 0.02" --constraint "mu >= 0"
+  optpol plan ert --window 10:80 --block 4 --change-cost 5"""
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        # An abbreviation that works today could become ambiguous with the next flag.
+        super().__init__(
+            **options, allow_abbrev=False, formatter_class=argparse.RawDescriptionHelpFormatter
+        )
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}. See '{self.prog} --help'.")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> NoReturn:
+        from importlib.metadata import version
+
+        print(f"optpol {version('optpol')}")
+        parser.exit()
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="optpol",
+        description="Equilibria and optimal policy for dynamic economic models, with evidence\n"
+        "that the answer is right.",
+        epilog=_EXAMPLES,
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND", title="commands")
+
+    def command(name: str, purpose: str, epilog: str | None = None) -> argparse.ArgumentParser:
+        description = purpose[0].upper() + purpose[1:] + "."
+        return commands.add_parser(name, help=purpose, description=description, epilog=epilog)
+
+    solve = command("solve", "find the equilibrium under the model's rules, or your own paths")
+    plan = command("plan", "find the planner's optimum", _PLAN_EXAMPLES)
+    compare = command("compare", "overlay stored runs and tabulate their welfare")
+    command("list", "list the bundled problems and their variants")
+    show = command("show", "print a model's equations and parameters")
+    check = command("check", "diagnose a model: structure, steady state, roots, equilibrium")
+    for each in (solve, plan, show, check):
+        _model_flags(each)
+    _planner_flags(plan)
+    for each in (solve, plan, check):
+        _solver_flags(each, answers=each is not check)
+    compare.add_argument(
+        "runs",
+        nargs="+",
+        metavar="RUN",
+        help="folders written by --out; the first is the reference",
+    )
+    for each in (solve, plan, compare):
+        _output_flags(each)
+    return parser
+
+
+def _model_flags(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("model", metavar="MODEL", help="a name from 'optpol list', or a .py file")
+    group = parser.add_argument_group("the model")
+    _repeatable(group, "--variant", "NAME", "apply one of the model's variants")
+    _repeatable(group, "--set", "NAME=VALUE", "set a parameter to a number or an expression")
+    _repeatable(
+        group,
+        "--path",
+        "NAME=VALUE[@FIRST:LAST]",
+        "your own path for an instrument or an exogenous variable; its rule holds elsewhere",
+    )
+    _repeatable(group, "--path-file", "CSV", "paths from a table with the columns t and NAME")
+    group.add_argument(
+        "--terminal",
+        choices=["model", "no-change"],
+        default="model",
+        help="after the horizon: the model's terminal values and steady state (default), or the "
+        "last period's values for ever",
+    )
+
+
+def _planner_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the planner")
+    group.add_argument(
+        "--instruments", metavar="A,B", help="what the planner sets (default: the model's)"
+    )
+    _repeatable(
+        group,
+        "--constraint",
+        "INEQUALITY",
+        'as "I <= 0.02", or with a name and periods: "cap: 0 <= mu <= 0.5 @ 10:60"',
+    )
+    _repeatable(group, "--window", "[NAME=]FIRST:LAST", "the periods in which the planner acts")
+    _repeatable(group, "--block", "[NAME=]N", "hold the instrument for N periods at a time")
+    _repeatable(group, "--change-cost", "[NAME=]COST", "the welfare cost of each change, squared")
+    group.add_argument(
+        "--starts", type=int, default=1, metavar="N", help="try N starting paths, keep the best"
+    )
+
+
+def _solver_flags(parser: argparse.ArgumentParser, answers: bool) -> None:
+    group = parser.add_argument_group("the solve")
+    group.add_argument(
+        "--horizon",
+        metavar="N|auto",
+        help="periods to solve (default: the model's); auto doubles until the answer settles",
+    )
+    group.add_argument(
+        "--welfare", metavar="NAME", help="the criterion (default: the model's first)"
+    )
+    group.add_argument(
+        "--time-limit", type=float, metavar="SECONDS", help="give up after this long"
+    )
+    group.add_argument("--verbose", action="store_true", help="print every stage of the solve")
+    if answers:
+        group.add_argument("--guess", metavar="RUN", help="start from a stored run (never needed)")
+        group.add_argument(
+            "--save-iterate", metavar="CSV", help="if the solve fails, write its last path here"
+        )
+
+
+def _output_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("output (without --out, nothing is written)")
+    group.add_argument("--out", metavar="DIR", help="write the tables, figures and report here")
+    group.add_argument("--no-plots", action="store_true", help="leave out the figures")
+    group.add_argument("--overwrite", action="store_true", help="replace an earlier run in DIR")
+
+
+def _repeatable(group: Any, flag: str, metavar: str, text: str) -> None:
+    group.add_argument(
+        flag, action="append", default=[], metavar=metavar, help=f"{text} (repeatable)"
+    )

@@ -1,0 +1,62 @@
+"""The entry point: run a command, and turn whatever goes wrong into a message and a status."""
+
+from __future__ import annotations
+
+import io
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from optpol.cli.arguments import build_parser
+from optpol.errors import InputError, OptpolError, OptpolWarning
+
+_INTERRUPTED = 130
+_BROKEN_PIPE = 141
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    # The dense blocks are tiny: more BLAS threads would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", os.environ.get("OMP_NUM_THREADS", "1"))
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
+    try:
+        return _run(arguments)
+    except OptpolError as error:
+        _complain(str(error), *getattr(error, "__notes__", ()))
+        return 2 if isinstance(error, InputError) else 1
+    except KeyboardInterrupt:
+        _complain("interrupted.")
+        return _INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return _BROKEN_PIPE
+    except MemoryError:
+        _complain("out of memory. Shorten the horizon.")
+        return 1
+    except Exception as error:
+        if os.environ.get("OPTPOL_DEBUG"):
+            raise
+        _complain(
+            f"a fault in optpol itself ({type(error).__name__}: {error}).",
+            "Set OPTPOL_DEBUG=1 to see where, and please report it.",
+        )
+        return 1
+
+
+def _run(arguments: Sequence[str] | None) -> int:
+    parser = build_parser()
+    flags = parser.parse_args(arguments)
+    if flags.command is None:
+        parser.print_help(sys.stderr)
+        return 2
+    from optpol.cli.commands import COMMANDS
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", OptpolWarning)  # The summary leads with them.
+        COMMANDS[flags.command](flags)
+    return 0
+
+
+def _complain(*lines: str) -> None:
+    print("error:", "\n       ".join(lines), file=sys.stderr)

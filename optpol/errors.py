@@ -1,0 +1,52 @@
+"""What optpol raises and warns. Every layer may import this module."""
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+from typing import Any
+
+
+class OptpolError(Exception):
+    """Base of every error that optpol raises on purpose."""
+
+
+class InputError(OptpolError, ValueError):
+    """A model, an option or a file is wrong. The command line exits with 2."""
+
+    # The user's text at fault, by which a loader finds its line in a model file.
+    _text: str | None = None
+
+
+class SolveError(OptpolError):
+    """No verified answer was found. The command line exits with 1.
+
+    `iterate` is the last path tried, as a frame by period and variable, or None where the failure
+    came before any path.
+    """
+
+    def __init__(self, message: str, iterate: Any = None) -> None:
+        super().__init__(message)
+        self.iterate = iterate
+
+
+class InfeasibleError(SolveError):
+    """The planner cannot meet its constraints."""
+
+
+class TimeLimitError(SolveError):
+    """The time limit ran out."""
+
+
+class OptpolWarning(UserWarning):
+    """The answer passed its checks, but may not mean what it seems to."""
+
+
+def suggest(name: object, known: Iterable[str]) -> str:
+    """The way out of a misspelt name, as a sentence with a leading space."""
+    names = list(known)
+    close = [other for other in names if other.lower() == str(name).lower()]
+    close = close or get_close_matches(str(name), names, n=1)
+    if close:
+        return f" Did you mean '{close[0]}'?"
+    if not names:
+        return " There are none."
+    return f" Choose from: {', '.join(names[:40])}{', ...' if len(names) > 40 else ''}."

@@ -1,0 +1,178 @@
+"""The model that users write."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+
+from optpol.errors import InputError
+from optpol.language.declarations import (
+    Output,
+    Param,
+    Statistic,
+    Target,
+    Value,
+    Var,
+    Variant,
+    Welfare,
+)
+from optpol.language.reader import NO_CHANGE, known, read_spec
+from optpol.language.structure import check_structure
+
+_PLAIN = ("name", "description", "horizon", "first_period", "time_unit")
+
+
+class Model:
+    """An economic model: named equations in the usual notation, checked when it is made.
+
+    A model never changes: `set`, `variant` and `update` return a new one. The reference for each
+    argument is docs/language.md.
+    """
+
+    def __init__(
+        self,
+        *,
+        variables: Mapping[str, Var | str] | Sequence[str],
+        equations: Mapping[str, str],
+        parameters: Mapping[str, Param | Value] | None = None,
+        exogenous: Mapping[str, Param | Value] | None = None,
+        definitions: Mapping[str, str] | None = None,
+        rules: Mapping[str, str] | None = None,
+        instruments: Sequence[str] = (),
+        constraints: Mapping[str, str] | Sequence[str] = (),
+        welfare: Welfare | Mapping[str, Welfare] | None = None,
+        initial: Mapping[str, Value] | None = None,
+        terminal: Mapping[str, Value] | str | None = None,
+        steady_state: Mapping[str, Value] | None = None,
+        paths: Mapping[str, Any] | None = None,
+        targets: Mapping[str, Target | str] | None = None,
+        outputs: Mapping[str, Output | str] | None = None,
+        statistics: Mapping[str, Statistic] | None = None,
+        figures: Mapping[str, Sequence[str]] | None = None,
+        variants: Mapping[str, Variant] | None = None,
+        horizon: int = 200,
+        first_period: int = 0,
+        time_unit: str = "period",
+        name: str = "model",
+        description: str = "",
+    ) -> None:
+        written = {key: value for key, value in locals().items() if key != "self"}
+        declared = as_mapping("variables", variables)
+        fields = {key: _normalised(key, value, declared) for key, value in written.items()}
+        self._load(fields, (), {})
+
+    @property
+    def name(self) -> str:
+        return self._spec.name
+
+    @property
+    def variants(self) -> dict[str, str]:
+        """The description of each variant, by name."""
+        return {name: variant.description for name, variant in self._fields["variants"].items()}
+
+    def set(self, /, **parameters: Value) -> Model:
+        """The model with other parameter values.
+
+        Parameters that depend on these follow, and targets are met anew. Setting a calibrated
+        parameter pins it and drops its target.
+        """
+        current = self._fields["parameters"]
+        for name, value in parameters.items():
+            known(name, current, "cannot set", "parameter")
+            if value is None:
+                raise InputError(f"parameter '{name}' is None. Give a number or an expression.")
+        return self.update(parameters=parameters)
+
+    def variant(self, name: str) -> Model:
+        """The model with one of its named variants applied."""
+        variants = self._fields["variants"]
+        variant = variants[known(name, variants, "the model is asked for", "variant")]
+        return self._changed(variant.changes, (*self._spec.applied_variants, name))
+
+    def update(self, /, **changes: Any) -> Model:
+        """The model with some of its arguments changed.
+
+        A mapping is merged into the one it changes, and an entry of None is removed.
+        """
+        return self._changed(changes, self._spec.applied_variants)
+
+    def __repr__(self) -> str:
+        spec = self._spec
+        name = " + ".join([spec.name, *spec.applied_variants])
+        return f"<Model {name}: {len(spec.variables)} variables, {len(spec.parameters)} parameters>"
+
+    def _load(
+        self, fields: dict[str, Any], variants: tuple[str, ...], replaced: dict[str, Any]
+    ) -> None:
+        for name, variant in fields["variants"].items():
+            if not isinstance(variant, Variant):
+                raise InputError(f"variant '{name}' is {variant!r}. Give a Variant.")
+        self._fields, self._replaced = fields, replaced
+        self._spec = read_spec(fields, variants, replaced)
+        check_structure(self._spec)
+        self._spec.values()
+
+    def _changed(self, changes: Mapping[str, Any], variants: tuple[str, ...]) -> Model:
+        fields, old = dict(self._fields), self._fields["parameters"]
+        changes = {
+            known(key, fields, "cannot change", "argument of Model"): (
+                _normalised(key, value, fields["variables"])
+            )
+            for key, value in changes.items()
+        }
+        for key, change in changes.items():
+            fields[key] = _merged(key, fields[key], change) if isinstance(change, dict) else change
+        replaced = {name: old[name] for name in changes.get("parameters", ()) if name in old}
+        replaced = {
+            name: value
+            for name, value in (replaced | self._replaced).items()
+            if name in fields["parameters"] and name not in changes.get("targets", ())
+        }
+        model = object.__new__(Model)
+        model._load(fields, variants, replaced)
+        return model
+
+
+def as_mapping(key: str, value: Any) -> dict[str, Any]:
+    """`value` as a dictionary; variables and constraints may come as a plain list."""
+    if value is None:
+        return {}
+    if key in ("variables", "constraints") and isinstance(value, str | list | tuple):
+        listed = [value] if isinstance(value, str) else value
+        if all(isinstance(item, str) for item in listed):
+            return {item: item if key == "constraints" else "" for item in listed}
+    if not hasattr(value, "items") or not all(isinstance(name, str) for name, _ in value.items()):
+        raise InputError(f"`{key}` is a {type(value).__name__}. Give a dictionary by name.")
+    return dict(value.items())
+
+
+def as_names(key: str, value: Any) -> tuple[str, ...]:
+    names = [value] if isinstance(value, str) else value
+    if not isinstance(names, list | tuple) or not all(isinstance(name, str) for name in names):
+        raise InputError(f"`{key}` is {value!r}. Give a list of names.")
+    return tuple(dict.fromkeys(names))
+
+
+def _normalised(key: str, value: Any, variables: Mapping[str, Any]) -> Any:
+    if key in _PLAIN:
+        return value
+    if key == "instruments":
+        return as_names(key, value)
+    if key == "welfare" and isinstance(value, Welfare):
+        return {"welfare": value}
+    if key == "terminal" and value == NO_CHANGE:
+        return dict.fromkeys(variables, NO_CHANGE)
+    return as_mapping(key, value)
+
+
+def _merged(key: str, old: dict[str, Any], change: dict[str, Any]) -> dict[str, Any]:
+    merged = dict(old)
+    for name, entry in change.items():
+        if entry is None:
+            del merged[known(name, old, "cannot remove", f"entry of `{key}`")]
+        elif isinstance(old.get(name), Param) and not isinstance(entry, Param):
+            merged[name] = replace(old[name], value=entry)
+        else:
+            merged[name] = entry
+    return merged

@@ -1,0 +1,152 @@
+"""What is asked of a model: who sets which instrument, when, and to what end."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from numbers import Real
+from typing import Any, TypeVar
+
+from optpol.errors import InputError
+from optpol.language.evaluation import KINKS
+from optpol.language.expressions import Call, Relation, Symbol, nodes, symbols
+from optpol.language.model import as_mapping, as_names
+from optpol.language.reader import known, read_constraints, read_paths
+from optpol.language.schedules import Schedule, Span, read_span, whole_number
+from optpol.language.spec import Constraint, Criterion, Spec
+
+MAX_UNKNOWNS = 1_000_000
+_Setting = TypeVar("_Setting")
+
+
+@dataclass(frozen=True)
+class Question:
+    """With no instruments, the equilibrium under the rules and paths; with some, a plan."""
+
+    spec: Spec
+    criterion: Criterion | None = None
+    paths: Mapping[str, Schedule] = field(default_factory=dict)
+    instruments: tuple[str, ...] = ()
+    constraints: tuple[Constraint, ...] = ()
+    windows: Mapping[str, Span] = field(default_factory=dict)
+    blocks: Mapping[str, int] = field(default_factory=dict)
+    change_costs: Mapping[str, float] = field(default_factory=dict)
+
+
+def longest_horizon(spec: Spec) -> int:
+    return min(100_000, MAX_UNKNOWNS // len(spec.variables))
+
+
+def read_horizon(spec: Spec, horizon: object) -> int:
+    periods = whole_number(spec.horizon if horizon is None else horizon, "the horizon", 1)
+    if periods > longest_horizon(spec):
+        raise InputError(
+            f"the horizon is {periods:,} periods. With {len(spec.variables)} variables the limit "
+            f"is {longest_horizon(spec):,}: give a shorter one, or 'auto'."
+        )
+    return periods
+
+
+def equilibrium_question(spec: Spec, welfare: str | None = None, paths: Any = None) -> Question:
+    if welfare is not None:
+        known(welfare, spec.criteria, "the model is asked for", "welfare criterion")
+    criterion = spec.criteria.get(welfare or next(iter(spec.criteria), ""))
+    settable = [*spec.exogenous, *spec.controls]
+    supplied = read_paths(as_mapping("paths", paths), spec.scope, settable, spec.first_period)
+    return Question(spec, criterion, {**spec.paths, **supplied})
+
+
+def planner_question(
+    base: Question,
+    instruments: Any = None,
+    constraints: Any = None,
+    window: Any = None,
+    block: Any = None,
+    change_cost: Any = None,
+) -> Question:
+    spec = base.spec
+    names = spec.instruments if instruments is None else as_names("instruments", instruments)
+    if base.criterion is None:
+        raise InputError("the model has no welfare criterion to maximise. Give it `welfare`.")
+    if not names:
+        raise InputError("the planner has no instrument. Name one, or give the model `rules`.")
+    for name in names:
+        known(name, spec.controls, "the planner is to set", "instrument")
+    added = read_constraints(as_mapping("constraints", constraints), spec.scope, spec.first_period)
+    kept = [c for c in spec.constraints if all(c.name != other.name for other in added)]
+    question = replace(
+        base,
+        instruments=names,
+        constraints=(*kept, *added, *_domain_bounds(spec, names)),
+        windows=_by_instrument(
+            "window", window, names, lambda v, place: read_span(v, place, spec.first_period)
+        ),
+        blocks=_by_instrument("block", block, names, lambda v, place: whole_number(v, place, 1)),
+        change_costs=_by_instrument("change cost", change_cost, names, _cost),
+    )
+    _check_names(question)
+    _refuse_kinks(question)
+    return question
+
+
+def _by_instrument(
+    what: str, value: Any, names: tuple[str, ...], read: Callable[[Any, str], _Setting]
+) -> dict[str, _Setting]:
+    if value is None:
+        return {}
+    settings = value if isinstance(value, Mapping) else dict.fromkeys(names, value)
+    return {
+        known(name, names, f"a {what} is given for", "instrument of this plan"): (
+            read(setting, f"the {what} of '{name}'")
+        )
+        for name, setting in settings.items()
+    }
+
+
+def _cost(value: Any, place: str) -> float:
+    if not isinstance(value, Real) or not 0 <= float(value) < math.inf:
+        raise InputError(f"{place} is {value!r}. Give a number of at least 0.")
+    return float(value)
+
+
+def _domain_bounds(spec: Spec, instruments: tuple[str, ...]) -> list[Constraint]:
+    bounds = []
+    for name in instruments:
+        lower, upper = spec.variables[name].lower, spec.variables[name].upper
+        if lower is not None:
+            bounds.append(Constraint(f"domain of {name}", Relation(lower, Symbol(name)), Span()))
+        if upper is not None:
+            bounds.append(Constraint(f"domain of {name}", Relation(Symbol(name), upper), Span()))
+    return bounds
+
+
+def _check_names(question: Question) -> None:
+    for constraint in question.constraints:
+        if constraint.name in question.spec.equations:
+            raise InputError(
+                f"'{constraint.name}' names both a constraint and an equation, and multipliers "
+                "come back by name. Rename the constraint."
+            )
+
+
+def _refuse_kinks(question: Question) -> None:
+    spec = question.spec
+    exprs = {f"equation '{name}'": r.residual for name, r in spec.equations.items()}
+    exprs |= {
+        f"the rule for '{name}'": rule.residual
+        for name, rule in spec.rules.items()
+        if name not in question.instruments or name in question.windows
+    }
+    places = list(exprs.items())
+    places += [(f"constraint '{c.name}'", c.relation.residual) for c in question.constraints]
+    if question.criterion:
+        places += [("the welfare criterion", part) for part in question.criterion.parts.values()]
+    for place, expr in places:
+        for node in nodes(expr):
+            if isinstance(node, Call) and node.function in KINKS:
+                if any(s.name in spec.variables and not s.steady for s in symbols(node)):
+                    raise InputError(
+                        f"{place} has a kink, {node.function}() of a variable, where a planner's "
+                        "optimum cannot be verified. Smooth it, or state a bound as a constraint."
+                    )

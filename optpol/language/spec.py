@@ -1,0 +1,178 @@
+"""A checked model, as trees: what the engine works from."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from graphlib import CycleError, TopologicalSorter
+
+from optpol.errors import InputError
+from optpol.language.declarations import Output, Statistic
+from optpol.language.evaluation import number
+from optpol.language.expressions import Expr, Number, Relation, Symbol, symbols, to_text
+from optpol.language.schedules import Schedule, Span
+from optpol.language.scope import Scope
+
+
+@dataclass(frozen=True)
+class Parameter:
+    value: Expr
+    description: str = ""
+    lower: float = -math.inf
+    upper: float = math.inf
+
+
+@dataclass(frozen=True)
+class Variable:
+    description: str
+    unit: str
+    lower: Expr | None
+    upper: Expr | None
+    guess: Expr | None
+
+
+@dataclass(frozen=True)
+class Criterion:
+    name: str
+    discount: Expr
+    flow: Expr | None = None
+    first: Expr | None = None
+    last: Expr | None = None
+    consumption: tuple[str, ...] = ()
+
+    @property
+    def parts(self) -> dict[str, Expr]:
+        parts = {"flow": self.flow, "first": self.first, "last": self.last}
+        return {name: expr for name, expr in parts.items() if expr is not None}
+
+    def stops_at_horizon(self, discount: float) -> bool:
+        return self.last is not None or (self.flow is not None and discount == 1)
+
+    def has_tail(self, discount: float) -> bool:
+        return self.flow is not None and not self.stops_at_horizon(discount)
+
+    @property
+    def formula(self) -> str:
+        words = {"flow": "the sum of {}", "first": "{} at the start", "last": "{} at the end"}
+        return ", plus ".join(words[name].format(to_text(e)) for name, e in self.parts.items())
+
+
+@dataclass(frozen=True)
+class Constraint:
+    """`left <= right` in the periods of `span`. The two halves of a chain share a name."""
+
+    name: str
+    relation: Relation
+    span: Span
+
+    def __str__(self) -> str:
+        text = f"{to_text(self.relation.left)} <= {to_text(self.relation.right)}"
+        return text if self.span == Span() else f"{text} @ {self.span}"
+
+
+@dataclass(frozen=True)
+class Calibration:
+    text: str
+    relation: Relation
+    period: int | None
+    horizon: int
+    given: Mapping[str, Expr]
+
+
+@dataclass(frozen=True)
+class Spec:
+    name: str
+    description: str
+    applied_variants: tuple[str, ...]
+    scope: Scope
+    parameters: Mapping[str, Parameter]
+    # What `Model.set` replaced, and the targets that it dropped.
+    replaced: Mapping[str, Expr]
+    pinned: tuple[str, ...]
+    variables: Mapping[str, Variable]
+    exogenous: Mapping[str, Parameter]
+    equations: Mapping[str, Relation]
+    rules: Mapping[str, Relation]
+    instruments: tuple[str, ...]
+    constraints: tuple[Constraint, ...]
+    criteria: Mapping[str, Criterion]
+    initial: Mapping[Symbol, Expr]
+    # None stands for "no change after the last period".
+    terminal: Mapping[str, Expr | None]
+    steady_state: Mapping[str, Expr]
+    paths: Mapping[str, Schedule]
+    targets: Mapping[str, Calibration]
+    outputs: Mapping[str, tuple[Expr, Output]]
+    statistics: Mapping[str, tuple[Expr, Statistic]]
+    figures: Mapping[str, tuple[str, ...]]
+    horizon: int
+    first_period: int
+    time_unit: str
+
+    @cached_property
+    def predetermined(self) -> frozenset[str]:
+        """The variables whose first value is given, and whose lead the equations set."""
+        return frozenset(symbol.name for symbol in self.initial if symbol.shift == 0)
+
+    @cached_property
+    def controls(self) -> tuple[str, ...]:
+        """The variables that a planner or a supplied path may set."""
+        return tuple(dict.fromkeys([*self.rules, *self.instruments]))
+
+    @cached_property
+    def dated(self) -> tuple[Symbol, ...]:
+        """Every date at which an equation or a rule uses a variable."""
+        used = symbols(*(r.residual for r in (*self.equations.values(), *self.rules.values())))
+        return tuple(s for s in used if s.name in self.variables and not s.steady)
+
+    @cached_property
+    def states(self) -> tuple[str, ...]:
+        """The variables that a period inherits from those before it."""
+        past = {s.name for s in self.dated if s.shift < (s.name in self.predetermined)}
+        return tuple(name for name in self.variables if name in past)
+
+    @cached_property
+    def forward(self) -> tuple[str, ...]:
+        """The variables that need a value after the horizon."""
+        ahead = {s.name for s in self.dated if s.shift > (s.name in self.predetermined)}
+        return tuple(name for name in self.variables if name in ahead)
+
+    def values(self, overrides: Mapping[str, Expr | float] | None = None) -> dict[str, float]:
+        """Every parameter's value, with `overrides` in place of the model's expressions."""
+        exprs = {name: parameter.value for name, parameter in self.parameters.items()}
+        for name, value in (overrides or {}).items():
+            exprs[name] = value if isinstance(value, Expr) else Number(float(value))
+        values: dict[str, float] = {}
+        for name in in_order_of_use(exprs, "parameters"):
+            values[name] = finite(exprs[name], values, f"parameter '{name}'")
+            check_range(f"parameter '{name}'", values[name], self.parameters[name])
+        return {name: values[name] for name in exprs}
+
+
+def in_order_of_use(exprs: Mapping[str, Expr], what: str) -> list[str]:
+    uses = {name: [s.name for s in symbols(e) if s.name in exprs] for name, e in exprs.items()}
+    try:
+        return list(TopologicalSorter(uses).static_order())
+    except CycleError as error:
+        circle = " -> ".join(reversed(error.args[1]))
+        raise InputError(f"{what} depend on one another: {circle}. Give one a number.") from None
+
+
+def finite(expr: Expr, values: Mapping[str, float], place: str) -> float:
+    value = number(expr, values)
+    if not math.isfinite(value):
+        inputs = ", ".join(f"{s.name} = {values[s.name]:g}" for s in symbols(expr))
+        raise InputError(
+            f"{place} is {value}: it is {to_text(expr)}{inputs and ', with ' + inputs}. "
+            "Choose values that keep it finite."
+        )
+    return value
+
+
+def check_range(place: str, value: float, declared: Parameter) -> None:
+    if not declared.lower <= value <= declared.upper:
+        raise InputError(
+            f"{place} is {value:g}. Give a value from {declared.lower:g} to {declared.upper:g}."
+        )

@@ -1,0 +1,111 @@
+"""Checks on how a model's equations fit its variables, before any number is computed."""
+
+from collections.abc import Iterable
+
+from optpol.errors import InputError
+from optpol.language.expressions import Symbol, symbols, to_text
+from optpol.language.spec import Spec
+
+
+def check_structure(spec: Spec) -> None:
+    if not spec.variables:
+        raise InputError("the model has no variables. Declare them in `variables`.")
+    _check_initial(spec)
+    _check_terminal(spec)
+    _check_count(spec)
+
+
+def quoted(names: Iterable[str], most: int = 6) -> str:
+    listed = [f"'{name}'" for name in names]
+    more = f" and {len(listed) - most} more" if len(listed) > most else ""
+    return ", ".join(listed[:most]) + more
+
+
+def _check_initial(spec: Spec) -> None:
+    for symbol in spec.initial:
+        name = symbol.name
+        shifts = [s.shift for s in spec.dated if s.name == name]
+        if symbol.shift == 0 and name in spec.controls:
+            raise InputError(
+                f"`initial` gives the instrument '{name}' its first value. Give '{name}(-1)' for "
+                "the period before, or a path for the first."
+            )
+        if symbol.shift == 0 and max(shifts, default=1) < 1:
+            raise InputError(
+                f"`initial` gives '{name}', but no equation sets {name}(+1). Give '{name}(-1)' "
+                f"instead, or write its law of motion as '{name}(+1) = ...'."
+            )
+        if symbol.shift < min(shifts, default=0) and name not in spec.controls:
+            hint = f"Give '{name}' instead" if max(shifts, default=0) > 0 else "Remove it"
+            raise InputError(
+                f"`initial` gives '{to_text(symbol)}', which no equation uses. {hint}."
+            )
+
+
+def _check_terminal(spec: Spec) -> None:
+    for name, value in spec.terminal.items():
+        if value is not None and name not in spec.forward:
+            raise InputError(
+                f"`terminal` gives '{name}', but no equation looks ahead to it past the horizon. "
+                "Remove it; to make a planner reach a final state, use a constraint."
+            )
+
+
+def _check_count(spec: Spec) -> None:
+    """Match each equation to a variable, and name what is left over."""
+    relations = {**spec.equations, **{f"rule for {u}": rule for u, rule in spec.rules.items()}}
+    uses = {
+        name: [s.name for s in symbols(r.residual) if s.name in spec.variables and not s.steady]
+        for name, r in relations.items()
+    }
+    # An instrument without a rule is the planner's to set.
+    uses |= {f"choice of {u}": [u] for u in spec.instruments if u not in spec.rules}
+    owner = _matching(uses)
+    spare = [name for name in uses if name not in owner.values()]
+    if not spare and len(owner) == len(spec.variables):
+        return
+    message = f"the model has {len(uses)} equations and rules for {len(spec.variables)} variables."
+    if len(owner) < len(spec.variables):
+        message += f" An equation is missing for {_undetermined(spec, uses, owner)}."
+    if spare:
+        rivals = [name for name in uses if name in _reachable(spare, uses, owner)]
+        message += f" There is one equation too many among {quoted(reversed(rivals))}."
+    raise InputError(
+        message + " Each variable needs one equation or rule, unless it is one of `instruments`."
+    )
+
+
+def _matching(uses: dict[str, list[str]]) -> dict[str, str]:
+    """A largest matching of variables to equations, by augmenting paths."""
+    owner: dict[str, str] = {}
+    for equation in uses:
+        came_from: dict[str, str | None] = dict.fromkeys(uses[equation])
+        queue = list(came_from)
+        for variable in queue:
+            if variable not in owner:
+                while (previous := came_from[variable]) is not None:
+                    owner[variable], variable = owner[previous], previous
+                owner[variable] = equation
+                break
+            fresh = [other for other in uses[owner[variable]] if other not in came_from]
+            came_from |= dict.fromkeys(fresh, variable)
+            queue += fresh
+    return owner
+
+
+def _reachable(start: list[str], links: dict[str, list[str]], match: dict[str, str]) -> list[str]:
+    found = list(start)
+    for name in found:
+        found += [match[n] for n in links[name] if n in match and match[n] not in found]
+    return found
+
+
+def _undetermined(spec: Spec, uses: dict[str, list[str]], owner: dict[str, str]) -> str:
+    loose = [name for name in spec.variables if name not in owner]
+    used_in = {v: [name for name in uses if v in uses[name]] for v in spec.variables}
+    candidates = _reachable(loose, used_in, {equation: v for v, equation in owner.items()})
+    # A variable that stands alone on the left of an equation most likely has its own.
+    relations = (*spec.equations.values(), *spec.rules.values())
+    defined = {r.left.name for r in relations if isinstance(r.left, Symbol)}
+    likely = [name for name in candidates if name not in defined] or candidates
+    return quoted(likely) if len(likely) == 1 else f"one of {quoted(likely, 10)}"

@@ -1,0 +1,1 @@
+"""One period mapped over the horizon, as one sparse program."""

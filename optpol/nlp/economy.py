@@ -1,0 +1,103 @@
+"""A model with its numbers: parameters, steady state, domains, and the two ends of time."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from optpol.errors import InputError
+from optpol.language.evaluation import Array
+from optpol.language.expressions import Expr, to_text
+from optpol.language.schedules import Schedule
+from optpol.language.spec import Spec, check_range, finite
+
+# A date so late that only open-ended schedules, windows and constraints reach it.
+FOR_EVER = 10**15
+
+
+@dataclass(frozen=True, eq=False)
+class Economy:
+    """Dates here count from 0, whatever the model calls its first period."""
+
+    spec: Spec
+    parameters: Mapping[str, float]
+    steady: Array
+
+    @cached_property
+    def resting(self) -> dict[str, float]:
+        """The exogenous variables, where no path moves them."""
+        values = {}
+        for name, declared in self.spec.exogenous.items():
+            values[name] = finite(declared.value, self.parameters, f"exogenous '{name}'")
+            check_range(f"exogenous '{name}'", values[name], declared)
+        return values
+
+    @cached_property
+    def constants(self) -> dict[str, float]:
+        """Every name's value in the initial steady state."""
+        steady = zip(self.spec.variables, self.steady.tolist(), strict=True)
+        return {**self.parameters, **self.resting, **dict(steady)}
+
+    @cached_property
+    def lower(self) -> Array:
+        return self.each({n: v.lower for n, v in self.spec.variables.items()}, -np.inf, "bound")
+
+    @cached_property
+    def upper(self) -> Array:
+        return self.each({n: v.upper for n, v in self.spec.variables.items()}, np.inf, "bound")
+
+    def each(self, exprs: Mapping[str, Expr | None], default: Array | float, what: str) -> Array:
+        """By variable: the value of its expression, or `default` where it has none."""
+        values = np.full(len(self.spec.variables), default, dtype=float)
+        for j, name in enumerate(self.spec.variables):
+            if (expr := exprs.get(name)) is not None:
+                values[j] = finite(expr, self.constants, f"the {what} of '{name}'")
+        return values
+
+    def history(self, dates: Array) -> Array:
+        """What is inherited, a line for each of the negative `dates`."""
+        values = np.tile(self.steady, (len(dates), 1))
+        names = list(self.spec.variables)
+        for symbol, expr in self.spec.initial.items():
+            place, j = f"the initial value of '{to_text(symbol)}'", names.index(symbol.name)
+            value = finite(expr, self.constants, place)
+            self._check_domain(place, j, value)
+            values[dates == symbol.shift - (symbol.name in self.spec.predetermined), j] = value
+        return values
+
+    def supplied(self, name: str, paths: Mapping[str, Schedule], dates: Array) -> Array:
+        """The values that a path gives `name` at the ascending `dates`, NaN where it gives none."""
+        if name not in paths:
+            return np.full(len(dates), np.nan)
+        place = f"the path of '{name}'"
+        for _, expr in paths[name].pieces:
+            value = finite(expr, self.parameters, place)
+            if name in self.spec.exogenous:
+                check_range(place, value, self.spec.exogenous[name])
+            else:
+                self._check_domain(place, list(self.spec.variables).index(name), value)
+        return paths[name].values(dates + self.spec.first_period, self.parameters)
+
+    def exogenous(self, name: str, paths: Mapping[str, Schedule], dates: Array) -> Array:
+        values = self.supplied(name, paths, dates)
+        return np.where(np.isnan(values), self.resting[name], values)
+
+    def _check_domain(self, place: str, j: int, value: float) -> None:
+        if not self.lower[j] <= value <= self.upper[j]:
+            raise InputError(
+                f"{place} is {value:g}, outside the variable's domain. Give a value from "
+                f"{self.lower[j]:g} to {self.upper[j]:g}."
+            )
+
+
+@dataclass(frozen=True, eq=False)
+class Ending:
+    """The steady state after the horizon, with the multiplier of each row where it is priced."""
+
+    steady: Array
+    prices: Array | None = None
+    # False where no steady state was found, and the model needs none.
+    exists: bool = True

@@ -1,0 +1,74 @@
+"""The planner's optimality conditions at a point, in current value and natural units."""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from optpol.language.evaluation import Array
+from optpol.nlp.program import Matrix, Program
+from optpol.nlp.scaled import UNSEEN
+from optpol.nlp.scaling import row_sizes, scaled, sizes_of
+
+# Keeps the matrix regular where binding constraints repeat one another.
+_SOFTENING = 1e-11
+
+
+class Optimality:
+    def __init__(self, program: Program, x: Array, multipliers: Array) -> None:
+        self.program, self.x, self.multipliers = program, x, multipliers
+        self.sizes = sizes_of(program, x)
+        self.jacobian = program.jacobian(x)
+        self.row_sizes = row_sizes(self.jacobian, self.sizes)
+        self.residuals = program.residuals(x) / self.row_sizes
+        gradient, terms = program.stationarity(x, multipliers)
+        self._terms = terms * self.sizes
+        self.gradient = gradient * self.sizes / self.worth
+        self.duals = multipliers * self.row_sizes / self.worth
+
+    @cached_property
+    def worth(self) -> float:
+        """The objective's unit: what an instrument does to welfare in a period, term by term."""
+        program = self.program
+        seen = program.free.ravel() & (program.discount**program.layout.column_time > UNSEEN)
+        worth = float(self._terms[seen].max(initial=0))
+        return worth if 1e-100 < worth < np.inf else 1.0
+
+    @property
+    def stationarity(self) -> Array:
+        """By unknown, the Lagrangian's slope relative to its terms."""
+        return self.gradient / (1 + self._terms / self.worth)
+
+    @property
+    def complementarity(self) -> Array:
+        """By row: zero where it holds, with a multiplier of the right sign if it is an inequality."""
+        inequality = self.program.layout.inequality
+        return np.where(inequality, np.maximum(self.residuals, -self.duals), self.residuals)
+
+    @cached_property
+    def active(self) -> Array:
+        return ~self.program.layout.inequality | (self.duals + self.residuals > 0)
+
+    def matrix(self, shift: float, symmetric: bool = False) -> Matrix:
+        """The KKT matrix on the active rows, with `shift` added to each instrument's curvature.
+
+        The current-value matrix is similar to a symmetric one, which has the inertia of the
+        present-value matrix without its underflow.
+        """
+        program = self.program
+        hessian = program.hessian(self.x, self.multipliers)
+        hessian = scaled(hessian, self.sizes / self.worth, self.sizes)
+        if symmetric:
+            hessian = program.redated(hessian, program.layout.column_time, 0.5)
+        hessian = hessian + sparse.diags_array(shift * program.free.ravel())
+        return self.bordered(hessian, self.active, symmetric)
+
+    def bordered(self, hessian: Matrix, rows: Array, symmetric: bool = False) -> Matrix:
+        layout = self.program.layout
+        jacobian = scaled(self.jacobian, 1 / self.row_sizes, self.sizes).tocsr()[rows]
+        adjoint = self.program.redated(jacobian, layout.row_time[rows], 0.5 if symmetric else 1)
+        corner = sparse.diags_array(-_SOFTENING * layout.inequality[rows])
+        blocks = [[hessian, adjoint.T], [adjoint if symmetric else jacobian, corner]]
+        return sparse.block_array(blocks, format="csc")

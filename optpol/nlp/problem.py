@@ -1,0 +1,169 @@
+"""A question about an economy, and the programs that answer it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from optpol.errors import InputError
+from optpol.language.evaluation import Array
+from optpol.language.question import Question
+from optpol.language.spec import finite
+from optpol.nlp.economy import FOR_EVER, Economy, Ending
+from optpol.nlp.period import Period, compile_period
+from optpol.nlp.program import Layout, Program
+from optpol.nlp.regime import Regime, bound_of, regime_at
+from optpol.nlp.rows import Row, rows_of, supplied
+from optpol.nlp.static import Static
+from optpol.nlp.timeline import Timeline
+
+
+def period_of(question: Question) -> Period:
+    spec = question.spec
+    data = (*spec.exogenous, *map(supplied, spec.controls))
+    return compile_period(
+        rows_of(question), tuple(spec.variables), data, tuple(spec.parameters), spec.predetermined
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """With `planning`, the planner's problem; without, the equilibrium of the same question."""
+
+    question: Question
+    period: Period
+    economy: Economy
+    horizon: int
+    planning: bool = False
+    # Instruments held to given values over the first periods, as in a replay.
+    fixed: Mapping[str, Array] | None = None
+    # Variables that stay at zero whatever happens, although that state is unstable.
+    dormant: tuple[str, ...] = ()
+
+    @cached_property
+    def discount(self) -> float:
+        criterion = self.question.criterion
+        if criterion is None:
+            return 1.0
+        place = f"the discount factor of '{criterion.name}'"
+        discount = finite(criterion.discount, self.economy.parameters, place)
+        if not 0 < discount <= 1:
+            raise InputError(f"{place} is {discount:g}. Give one above 0 and at most 1.")
+        return discount
+
+    @cached_property
+    def has_tail(self) -> bool:
+        criterion = self.question.criterion
+        return criterion is not None and criterion.has_tail(self.discount)
+
+    @property
+    def priced(self) -> bool:
+        """Whether the planner goes on after the horizon, and so values the states left to it."""
+        return self.planning and self.has_tail
+
+    @cached_property
+    def parameters(self) -> Array:
+        return np.array([self.economy.parameters[name] for name in self.period.parameters])
+
+    @cached_property
+    def final_regime(self) -> Regime:
+        return self.regime(np.array([FOR_EVER]), self.priced)
+
+    @cached_property
+    def final_static(self) -> Static:
+        """The system whose root is the steady state after the horizon."""
+        regime = self.final_regime
+        data = self._data(np.array([FOR_EVER]), regime.pins)[0]
+        return Static(
+            self.period, self.parameters, data, regime, self.economy.steady, self.discount
+        )
+
+    def resting_line(self) -> Array:
+        """Every series in the initial steady state."""
+        pins = [self.economy.constants[name] for name in self.question.spec.controls]
+        return np.array([*self.economy.steady, *self.economy.resting.values(), *pins])
+
+    def timeline(self, x: Array, ending: Ending) -> Timeline:
+        return Timeline(self.question, self.economy, x, ending)
+
+    def program(self, ending: Ending) -> Program:
+        program, horizon = self._open_ended, self.horizon
+        terminal = self.economy.each(self.question.spec.terminal, ending.steady, "terminal value")
+        grid, weights = program.grid.copy(), program.weights.copy()
+        grid[:-1][program.layout.dates >= horizon, : len(terminal)] = terminal
+        if ending.prices is not None:
+            weights[horizon:] += ending.prices
+        return replace(program, grid=grid, weights=weights)
+
+    def search_for_feasibility(self, ending: Ending, row_weights: Array) -> Program:
+        """The program that minimises the weighted, squared breaches of the path constraints."""
+        program, regime = self.program(ending), self.in_force
+        constraints, shortfalls = map(self.period.of_kind, ("constraint", "shortfall"))
+        weights = np.zeros_like(regime.weights)
+        weights[:, shortfalls] = (regime.unequal * row_weights)[:, constraints]
+        layout = self._layout(regime.equal, regime.unequal & (program.bounded >= 0))
+        grid = np.vstack([program.grid[: len(layout.dates)], program.grid[-1]])
+        return replace(program, layout=layout, grid=grid, weights=weights, discount=1.0)
+
+    @cached_property
+    def in_force(self) -> Regime:
+        return self.regime(np.arange(self.horizon), self.planning, self.fixed)
+
+    @cached_property
+    def _open_ended(self) -> Program:
+        period, regime = self.period, self.in_force
+        # The periods after the horizon whose rows still reach back into it.
+        extra = -period.shift[period.unknown].min(initial=0) if self.priced else 0
+        weights = np.vstack([regime.weights, np.tile(self.final_regime.weights, (extra, 1))])
+        if self.planning:
+            last = [row.kind == "welfare" and row.name == "last" for row in period.rows]
+            weights[self.horizon - 1, last] = -1.0
+        nothing = np.zeros((extra, len(period.rows)), bool)
+        layout = self._layout(*(np.vstack([m, nothing]) for m in (regime.equal, regime.unequal)))
+        return Program(
+            layout,
+            self.parameters,
+            self._grid(layout.dates, regime),
+            weights,
+            self.discount,
+            regime.free,
+            *self._bounds(period.rows),
+            self.economy.lower,
+            self.economy.upper,
+        )
+
+    def _layout(self, equal: Array, unequal: Array) -> Layout:
+        repeated = [name for name, value in self.question.spec.terminal.items() if value is None]
+        return Layout(self.period, self.horizon, equal, unequal, repeated, self.dormant)
+
+    def regime(
+        self, dates: Array, planning: bool, fixed: Mapping[str, Array] | None = None
+    ) -> Regime:
+        return regime_at(
+            self.question, self.period, self.economy, dates, planning=planning, fixed=fixed
+        )
+
+    def _grid(self, dates: Array, regime: Regime) -> Array:
+        resting = self.resting_line()
+        grid, width = np.tile(resting, (len(dates) + 1, 1)), len(self.economy.steady)
+        grid[: -dates[0], :width] = self.economy.history(dates[dates < 0])
+        inside = np.clip(dates, 0, self.horizon - 1)
+        grid[:-1, width:] = self._data(dates, {u: pin[inside] for u, pin in regime.pins.items()})
+        return grid
+
+    def _data(self, dates: Array, pins: Mapping[str, Array]) -> Array:
+        spec, paths = self.question.spec, self.question.paths
+        columns = [self.economy.exogenous(name, paths, dates) for name in spec.exogenous]
+        columns += [np.nan_to_num(pins[name]) for name in spec.controls]
+        return np.reshape(columns, (-1, len(dates))).T
+
+    def _bounds(self, rows: tuple[Row, ...]) -> tuple[Array, Array]:
+        bounded, signs = np.full(len(rows), -1), np.zeros(len(rows))
+        indices = np.flatnonzero(self.period.of_kind("constraint"))
+        for i, constraint in zip(indices, self.question.constraints, strict=True):
+            if bound := bound_of(self.question, constraint):
+                bounded[i], signs[i] = self.period.unknowns.index(bound[0]), bound[1]
+        return bounded, signs

@@ -1,0 +1,194 @@
+"""The whole horizon as one sparse program.
+
+    minimise   Σ_t discount^t · weights[t] · rows_t(x)
+    subject to rows_t(x) = 0 where `equal`, rows_t(x) ≤ 0 where `unequal`.
+
+A path `x` has a line per period and a column per unknown. Vectors over constraints run period by
+period. Periods after the horizon may carry weights: that is how the end is priced.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from optpol.language.evaluation import Array
+from optpol.nlp.period import Derivatives, Period
+
+Matrix = Any
+
+
+class Pattern:
+    """A fixed sparsity pattern that sums a list of entries into a CSC matrix."""
+
+    def __init__(self, rows: Array, columns: Array, shape: tuple[int, int]) -> None:
+        keys, self._place = np.unique(columns * shape[0] + rows, return_inverse=True)
+        self.columns, self.rows = np.divmod(keys, max(shape[0], 1))
+        self.starts = np.searchsorted(self.columns, np.arange(shape[1] + 1))
+        self.shape = shape
+
+    def data(self, values: Array) -> Array:
+        return np.bincount(self._place, values, len(self.rows)).astype(float, copy=False)
+
+    def matrix(self, values: Array) -> Matrix:
+        return sparse.csc_array((self.data(values), self.rows, self.starts), shape=self.shape)
+
+
+@dataclass(frozen=True)
+class Entries:
+    """The derivatives in force: each one's place in the mapped output, its row and its columns."""
+
+    source: Array
+    row: Array
+    columns: Array
+
+
+class Layout:
+    """Where each slot of each period is found, and which rows count. It holds no numbers."""
+
+    def __init__(
+        self,
+        period: Period,
+        horizon: int,
+        equal: Array,
+        unequal: Array,
+        repeated: Collection[str],
+        dormant: Collection[str],
+    ) -> None:
+        """A `repeated` variable keeps its last value after the horizon. A `dormant` one stays at
+        its steady state of zero, and its lags are read from there.
+        """
+        self.period, self.horizon, self.equal = period, horizon, equal
+        self.width = len(period.unknowns)
+        self.size = horizon * self.width
+        # A grid has a line for each of these dates, then one for the steady state.
+        self.dates = np.arange(
+            period.shift.min(initial=0), len(equal) + period.shift.max(initial=0)
+        )
+        dates = np.arange(len(equal))[:, None] + period.shift
+        keeps = np.array([slot.name in repeated for slot in period.slots])
+        dates = np.where(keeps, np.minimum(dates, horizon - 1), dates)
+        asleep = np.array([slot.name in dormant for slot in period.slots])
+        resting = period.steady | (asleep & (period.shift < 0))
+        lines = np.where(resting, len(self.dates), dates - self.dates[0])
+        self.gather = lines * len(period.series) + period.column
+        moves = period.unknown & ~resting & (dates >= 0) & (dates < horizon)
+        self.slot_column = np.where(moves, dates * self.width + period.column, -1)
+        # An inequality in given values alone, such as a cap on the first state, is no constraint.
+        uses = np.zeros((len(period.slots), len(period.rows)))
+        uses[period.slopes.slots[0], period.slopes.row] = 1
+        self.unequal = unequal = unequal & (moves @ uses > 0)
+        self.column_time = np.arange(self.size) // self.width
+        self.constrained = np.flatnonzero(equal | unequal)
+        self.row_time, self.row_index = np.divmod(self.constrained, len(period.rows))
+        self.inequality = unequal.ravel()[self.constrained]
+
+    def entries(self, derivatives: Derivatives, rows: Array) -> Entries:
+        """Those of the `derivatives` that belong to `rows` (a mask) and to unknowns."""
+        columns = self.slot_column[:, derivatives.slots]
+        time, entry = np.nonzero(rows[:, derivatives.row] & (columns >= 0).all(axis=1))
+        return Entries(
+            time * len(derivatives.row) + entry,
+            time * len(self.period.rows) + derivatives.row[entry],
+            columns[time, :, entry].T,
+        )
+
+    @cached_property
+    def jacobian(self) -> tuple[Entries, Pattern]:
+        entries = self.entries(self.period.slopes, self.equal | self.unequal)
+        rows = np.searchsorted(self.constrained, entries.row)
+        return entries, Pattern(rows, entries.columns[0], (len(self.constrained), self.size))
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    layout: Layout
+    parameters: Array
+    # Everything given: history, terminal values, exogenous paths and the steady state.
+    grid: Array
+    weights: Array
+    discount: float
+    # By period and unknown: where the planner chooses.
+    free: Array
+    # By row: the unknown that it bounds and the sign with which it enters, or (-1, 0).
+    bounded: Array
+    bound_sign: Array
+    lower: Array
+    upper: Array
+
+    def slots(self, x: Array) -> Array:
+        grid, start = self.grid.copy(), -self.layout.dates[0]
+        grid[start : start + len(x), : x.shape[1]] = x
+        return grid.ravel()[self.layout.gather]
+
+    def rows(self, x: Array) -> Array:
+        return self.layout.period.values(self.slots(x), self.parameters)
+
+    def slopes(self, x: Array) -> Array:
+        return self.layout.period.slopes.evaluate(self.slots(x), self.parameters)
+
+    def residuals(self, x: Array) -> Array:
+        return self.rows(x).ravel()[self.layout.constrained]
+
+    def jacobian(self, x: Array) -> Matrix:
+        entries, pattern = self.layout.jacobian
+        return pattern.matrix(self.slopes(x).ravel()[entries.source])
+
+    def cost(self, x: Array) -> float:
+        """The objective: minus welfare, with the priced terms."""
+        scored = np.flatnonzero(self.weights)
+        factors = self.discount ** (scored // self.weights.shape[1])
+        return float(np.sum(factors * self.weights.ravel()[scored] * self.rows(x).ravel()[scored]))
+
+    def prices(self, multipliers: Array) -> Array:
+        """Each row's weight in the Lagrangian, in current value, flat by period and row."""
+        prices = self.weights.flatten()
+        prices[self.layout.constrained] += multipliers
+        return prices
+
+    @cached_property
+    def first_order(self) -> Entries:
+        return self.layout.entries(self.layout.period.slopes, self._in_lagrangian)
+
+    @cached_property
+    def second_order(self) -> Entries:
+        return self.layout.entries(self.layout.period.curvatures, self._in_lagrangian)
+
+    @property
+    def _in_lagrangian(self) -> Array:
+        return self.layout.equal | self.layout.unequal | (self.weights != 0)
+
+    def stationarity(self, x: Array, multipliers: Array) -> tuple[Array, Array]:
+        """The Lagrangian's gradient in current value, and the sum of its terms' sizes."""
+        entries = self.first_order
+        terms = self.slopes(x).ravel()[entries.source] * self._current(entries, multipliers)
+        columns, size = entries.columns[0], self.layout.size
+        return np.bincount(columns, terms, size), np.bincount(columns, np.abs(terms), size)
+
+    def curvatures(self, x: Array) -> Array:
+        """The values of the `second_order` entries."""
+        values = self.layout.period.curvatures.evaluate(self.slots(x), self.parameters)
+        return values.ravel()[self.second_order.source]
+
+    def hessian(self, x: Array, multipliers: Array) -> Matrix:
+        """The derivative of `stationarity` with respect to the path."""
+        entries, size = self.second_order, self.layout.size
+        values = self.curvatures(x) * self._current(entries, multipliers)
+        return sparse.csc_array((values, tuple(entries.columns)), shape=(size, size))
+
+    def _current(self, entries: Entries, multipliers: Array) -> Array:
+        # Only differences of dates enter, so a long discounted horizon cannot underflow.
+        lag = entries.row // self.weights.shape[1] - self.layout.column_time[entries.columns[0]]
+        return self.prices(multipliers)[entries.row] * self.discount**lag
+
+    def redated(self, matrix: Matrix, row_time: Array, power: float) -> Matrix:
+        """`matrix`, each entry times discount^(power · (its row's date − its column's))."""
+        coo = matrix.tocoo()
+        lag = row_time[coo.row] - self.layout.column_time[coo.col]
+        values = coo.data * self.discount ** (power * lag)
+        return sparse.csc_array((values, (coo.row, coo.col)), shape=coo.shape)

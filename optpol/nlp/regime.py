@@ -1,0 +1,85 @@
+"""Who sets each instrument in each period, and so which rows are in force."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from optpol.language.evaluation import Array
+from optpol.language.expressions import Symbol, symbols
+from optpol.language.question import Question
+from optpol.language.schedules import Span
+from optpol.language.spec import Constraint
+from optpol.nlp.economy import FOR_EVER, Economy
+from optpol.nlp.period import Period
+
+
+@dataclass(frozen=True)
+class Regime:
+    """Masks and weights by date and row; `free` by date and unknown; `pins` by control."""
+
+    equal: Array
+    unequal: Array
+    weights: Array
+    free: Array
+    pins: dict[str, Array]
+
+
+def bound_of(question: Question, constraint: Constraint) -> tuple[str, int] | None:
+    """The instrument and its sign, if the constraint is a plain bound on one."""
+    left, right = constraint.relation.left, constraint.relation.right
+    for side, other, sign in ((left, right, 1), (right, left, -1)):
+        if isinstance(side, Symbol) and side == Symbol(side.name):
+            moving = [s for s in symbols(other) if s.name in question.spec.variables]
+            if side.name in question.instruments and all(s.steady for s in moving):
+                return side.name, sign
+    return None
+
+
+def regime_at(
+    question: Question,
+    period: Period,
+    economy: Economy,
+    dates: Array,
+    *,
+    planning: bool,
+    fixed: Mapping[str, Array] | None = None,
+) -> Regime:
+    """The regime at the ascending `dates`. `fixed` sets instruments over the first few of them."""
+    spec, periods = question.spec, dates + question.spec.first_period
+    shape = (len(dates), len(period.rows))
+    equal, unequal, weights = np.zeros(shape, bool), np.zeros(shape, bool), np.zeros(shape)
+    free = np.zeros((len(dates), len(spec.variables)), bool)
+    chosen, pins = {}, {}
+    for name in spec.controls:
+        j = period.unknowns.index(name)
+        if planning and name in question.instruments:
+            free[:, j] = question.windows.get(name, Span()).covers(periods)
+        chosen[name], pins[name] = free[:, j], economy.supplied(name, question.paths, dates)
+        if fixed and name in fixed:
+            pins[name][: len(fixed[name])] = fixed[name]
+        if name not in spec.rules:
+            pins[name][np.isnan(pins[name])] = economy.steady[j]
+    constraints = iter(question.constraints)
+    for i, row in enumerate(period.rows):
+        if row.kind == "equation":
+            equal[:, i] = True
+        elif row.kind in ("rule", "path"):
+            equal[:, i] = ~chosen[row.name] & (np.isnan(pins[row.name]) == (row.kind == "rule"))
+        elif row.kind == "hold":
+            start = max(question.windows.get(row.name, Span()).first, spec.first_period)
+            inside = (periods - int(start)) % question.blocks[row.name] != 0
+            equal[:, i] = chosen[row.name] & inside & (dates < FOR_EVER)
+        elif row.kind == "constraint":
+            constraint = next(constraints)
+            bound = bound_of(question, constraint)
+            unequal[:, i] = constraint.span.covers(periods) & (
+                chosen[bound[0]] if bound else planning
+            )
+        elif row.kind == "change" and planning:
+            weights[:, i] = question.change_costs[row.name]
+        elif row.kind == "welfare" and planning and row.name != "last":
+            weights[:, i] = -1.0 * (dates == 0) if row.name == "first" else -1.0
+    return Regime(equal, unequal, weights, free, pins)

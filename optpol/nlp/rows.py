@@ -1,0 +1,62 @@
+"""The expressions of one period.
+
+Constraints and the parts of the objective are all rows. Which of them count in a period, and with
+what weight, is data (see `regime`): so one compiled period serves the equilibrium, the plan and
+its replay.
+"""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from optpol.language.expressions import Call, Expr, Number, Symbol, square, subtract
+from optpol.language.question import Question
+
+Kind = Literal["equation", "rule", "path", "hold", "constraint", "welfare", "change", "shortfall"]
+
+_LABELS = {
+    "equation": "{}",
+    "constraint": "{}",
+    "rule": "rule for {}",
+    "path": "path of {}",
+    "hold": "block of {}",
+    "welfare": "welfare ({})",
+    "change": "change cost of {}",
+    "shortfall": "{}",
+}
+
+
+@dataclass(frozen=True)
+class Row:
+    kind: Kind
+    name: str
+    expr: Expr
+
+    @property
+    def label(self) -> str:
+        return _LABELS[self.kind].format(self.name)
+
+
+def supplied(control: str) -> str:
+    """The name of the data series that holds a control's supplied path."""
+    return f"path of {control}"
+
+
+def change(name: str) -> Expr:
+    return subtract(Symbol(name), Symbol(name, -1))
+
+
+def rows_of(question: Question) -> tuple[Row, ...]:
+    spec = question.spec
+    rows = [Row("equation", name, r.residual) for name, r in spec.equations.items()]
+    rows += [Row("rule", name, r.residual) for name, r in spec.rules.items()]
+    rows += [Row("path", u, subtract(Symbol(u), Symbol(supplied(u)))) for u in spec.controls]
+    rows += [Row("hold", name, change(name)) for name in question.blocks]
+    rows += [Row("constraint", c.name, c.relation.residual) for c in question.constraints]
+    rows += [
+        Row("shortfall", c.name, square(Call("max", (c.relation.residual, Number(0.0)))))
+        for c in question.constraints
+    ]
+    rows += [Row("change", name, square(change(name))) for name in question.change_costs]
+    if question.criterion:
+        rows += [Row("welfare", name, expr) for name, expr in question.criterion.parts.items()]
+    return tuple(rows)

@@ -1,0 +1,143 @@
+"""A program as an optimiser sees it: scaled, in present value, with plain bounds split off."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from optpol.language.evaluation import Array
+from optpol.nlp.program import Pattern, Program
+from optpol.nlp.scaling import RowUnits, Units
+
+# An optimiser's tolerance cannot see periods that weigh less than this.
+UNSEEN = 1e-6
+# Holds the instruments of those periods still, so that the barrier does not carry them off.
+_ANCHOR = 1e-9
+
+
+@dataclass(frozen=True)
+class Point:
+    """A path, with the current-value multiplier of each constraint (zeros, without a planner)."""
+
+    x: Array
+    multipliers: Array
+
+
+class ScaledProgram:
+    """Flat vectors in, flat vectors out: all that a back end needs.
+
+    `worth` is the unit of the objective, and `proximity` weighs a penalty on the distance of the
+    instruments from `start`.
+    """
+
+    def __init__(
+        self, program: Program, start: Point, units: Units, worth: float = 1, proximity: float = 0
+    ) -> None:
+        layout, x = program.layout, start.x
+        self.program, self.units = program, units
+        self._is_bound = program.bounded[layout.row_index] >= 0
+        self._rows = layout.constrained[~self._is_bound]
+        self._row_units = RowUnits.of(program, x, units).only(~self._is_bound)
+        factor = program.discount ** np.arange(len(program.weights))
+        self._present = np.maximum(factor[layout.row_time], 1e-200) / worth
+        self._cost = (program.weights * factor[:, None]).ravel() / worth
+        self._scored = np.flatnonzero(self._cost)
+        self._cost_at_start = program.rows(x).ravel()[self._scored]
+        self._centre = units.encode(x)
+        weight = factor[layout.column_time]
+        self._pull = program.free.ravel() * (proximity * weight + _ANCHOR * (weight < UNSEEN))
+        self._lay_out_derivatives()
+        self._lay_out_bounds(x)
+        self.start = np.clip(self._centre, self.lower, self.upper)
+        self.row_lower = np.where(layout.inequality[~self._is_bound], -np.inf, 0.0)
+        duals = start.multipliers * self._present
+        self.row_duals = duals[~self._is_bound] * self._row_units.at(self._centre)
+        self.bound_duals = np.bincount(
+            self._bound_column, duals[self._is_bound] * self._bound_unit, layout.size
+        )
+
+    def objective(self, y: Array) -> float:
+        rows = self.program.rows(self.units.decode(y)).ravel()[self._scored] - self._cost_at_start
+        penalty = np.sum(self._pull * (y - self._centre) ** 2) / 2
+        return float(np.sum(self._cost[self._scored] * rows) + penalty)
+
+    def gradient(self, y: Array) -> Array:
+        x = self.units.decode(y)
+        return self._slope(x, self._cost) * self.units.sizes(x) + self._pull * (y - self._centre)
+
+    def constraints(self, y: Array) -> Array:
+        return self.program.rows(self.units.decode(y)).ravel()[self._rows] / self._row_units.at(y)
+
+    def jacobian(self, y: Array) -> Array:
+        """The entries of `jacobian_pattern`."""
+        through_unit = -self.constraints(y)[self._row_units.carried]
+        return self.jacobian_pattern.data(np.concatenate([self._slopes(y), through_unit]))
+
+    def hessian(self, y: Array, cost_weight: float, duals: Array) -> Array:
+        """The entries of `hessian_pattern`, the upper triangle."""
+        x, entries = self.units.decode(y), self.program.second_order
+        prices, sizes = cost_weight * self._cost, self.units.sizes(x)
+        prices[self._rows] += duals / self._row_units.at(y)
+        direct = self.program.curvatures(x) * prices[entries.row] * sizes[entries.columns].prod(0)
+        # The chain rule: through x = unit·exp(y), and through the units of the carried rows.
+        bent = (x * self.units.logged).ravel() * self._slope(x, prices)
+        cross = -(self._slopes(y) * duals[self._entry_row])[self._crossing]
+        own = (duals * self.constraints(y))[self._row_units.carried]
+        parts = [direct[self._upper], bent + cost_weight * self._pull, cross * self._twice, own]
+        return self.hessian_pattern.data(np.concatenate(parts))
+
+    def point(self, y: Array, row_duals: Array, bound_duals: Array) -> Point:
+        duals = np.empty(len(self._is_bound))
+        # Divided by a vanishing unit, a multiplier that is only noise would come out huge.
+        noise = self._row_units.carried & (np.abs(row_duals) < 1e-8)
+        duals[~self._is_bound] = np.where(noise, 0, row_duals / self._row_units.at(y))
+        pushing = np.maximum(bound_duals[self._bound_column] / self._bound_unit, 0)
+        duals[self._is_bound] = pushing * self._tightest
+        return Point(self.units.decode(y), duals / self._present)
+
+    def _slope(self, x: Array, prices: Array) -> Array:
+        entries = self.program.first_order
+        terms = self.program.slopes(x).ravel()[entries.source] * prices[entries.row]
+        return np.bincount(entries.columns[0], terms, x.size)
+
+    def _slopes(self, y: Array) -> Array:
+        """The Jacobian's entries, were the rows' units constant."""
+        x = self.units.decode(y)
+        slopes = self.program.slopes(x).ravel()[self._entry_source]
+        sizes = self.units.sizes(x)[self._entry_column]
+        return slopes * sizes / self._row_units.at(y)[self._entry_row]
+
+    def _lay_out_derivatives(self) -> None:
+        layout, carried = self.program.layout, self._row_units.carried
+        entries, carriers = layout.jacobian[0], self._row_units.carrier[carried]
+        general = self.program.bounded[entries.row % len(layout.period.rows)] < 0
+        self._entry_source, self._entry_column = (
+            entries.source[general],
+            entries.columns[0][general],
+        )
+        self._entry_row = np.searchsorted(self._rows, entries.row[general])
+        self.jacobian_pattern = Pattern(
+            np.concatenate([self._entry_row, np.flatnonzero(carried)]),
+            np.concatenate([self._entry_column, carriers]),
+            (len(self._rows), layout.size),
+        )
+        pairs, diagonal = self.program.second_order.columns, np.arange(layout.size)
+        self._upper, self._crossing = pairs[0] <= pairs[1], carried[self._entry_row]
+        cross = np.array([self._entry_column, self._row_units.carrier[self._entry_row]])
+        cross = np.sort(cross[:, self._crossing], axis=0)
+        self._twice = 1 + (cross[0] == cross[1])
+        rows, columns = np.hstack([pairs[:, self._upper], [diagonal] * 2, cross, [carriers] * 2])
+        self.hessian_pattern = Pattern(rows, columns, (layout.size, layout.size))
+
+    def _lay_out_bounds(self, x: Array) -> None:
+        program, layout = self.program, self.program.layout
+        index = layout.row_index[self._is_bound]
+        columns = layout.row_time[self._is_bound] * layout.width + program.bounded[index]
+        signs, unit = program.bound_sign[index], self.units.unit[program.bounded[index]]
+        limits = (x.ravel()[columns] - signs * program.residuals(x)[self._is_bound]) / unit
+        self.lower, self.upper = np.full(layout.size, -np.inf), np.full(layout.size, np.inf)
+        np.maximum.at(self.lower, columns[signs < 0], limits[signs < 0])
+        np.minimum.at(self.upper, columns[signs > 0], limits[signs > 0])
+        self._tightest = limits == np.where(signs < 0, self.lower[columns], self.upper[columns])
+        self._bound_column, self._bound_unit = columns, signs * unit

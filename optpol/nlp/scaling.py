@@ -1,0 +1,118 @@
+"""Natural units for unknowns and rows, read off a path."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from optpol.language.evaluation import Array
+from optpol.nlp.program import Matrix, Program
+
+# Below this share of the model's largest number, a whole series is taken for rounding error.
+_NOISE = 1e-14
+# A spanning variable is measured against itself down to this share of its first value.
+_FLOOR = 1e-3
+_SMALLEST_LOGGED = 1e-140
+# A row is carried by logged variables where they make up this share of it in every period.
+_CARRIED = 0.1
+
+
+def extents(program: Program, x: Array) -> Array:
+    """By variable, its largest size on the path or in its history; 1 for one that is zero."""
+    inherited = program.grid[: -program.layout.dates[0], : x.shape[1]]
+    extent = np.abs(np.nan_to_num(np.vstack([x, inherited]), posinf=0, neginf=0)).max(axis=0)
+    return np.where(extent > _NOISE * max(extent.max(), 1), extent, 1.0)
+
+
+def spanning(program: Program, x: Array) -> Array:
+    """The variables, like the infected share, that start positive and span orders of magnitude."""
+    first, least, most = x[0], x.min(axis=0), x.max(axis=0)
+    positive = (first > 0) & (least > -_FLOOR * first) & (most > _NOISE * extents(program, x))
+    # One that merely decays might as well have been negative, unless its domain says otherwise.
+    wide = (most > 30 * first) | ((program.lower == 0) & (most > 100 * least))
+    return positive & wide & ~program.free.any(axis=0)
+
+
+def sizes_of(program: Program, x: Array) -> Array:
+    """Flat: how large each unknown is at its date."""
+    own = np.abs(x) + _FLOOR * x[0]
+    return np.where(spanning(program, x), own, extents(program, x)).ravel()
+
+
+@dataclass(frozen=True, eq=False)
+class Units:
+    """Coordinates y for a path: x = unit·y or, for a `logged` variable, x = unit·exp(y)."""
+
+    unit: Array
+    logged: Array
+
+    @classmethod
+    def of(cls, program: Program, x: Array, logs: bool = False) -> Units:
+        wide = spanning(program, x)
+        # Spanning variables move together: with only some in logs, their equations would bend.
+        return cls(extents(program, x), wide & (logs and (x[:, wide] > _SMALLEST_LOGGED).all()))
+
+    def encode(self, x: Array) -> Array:
+        y = x / self.unit
+        y[:, self.logged] = np.log(y[:, self.logged])
+        return y.ravel()
+
+    def decode(self, y: Array) -> Array:
+        x = y.reshape(-1, len(self.unit)).copy()
+        x[:, self.logged] = np.exp(x[:, self.logged])
+        return x * self.unit
+
+    def sizes(self, x: Array) -> Array:
+        """dx/dy, flat."""
+        return np.where(self.logged, x, self.unit).ravel()
+
+
+@dataclass(frozen=True, eq=False)
+class RowUnits:
+    """The size of each row. A row in proportion to a logged variable, its carrier, grows with it.
+
+    That turns `I(+1) = g*I` into an equation in the growth rate, which stays nearly linear however
+    far I moves.
+    """
+
+    unit: Array
+    carrier: Array  # A flat index into y, or -1.
+
+    @classmethod
+    def of(cls, program: Program, x: Array, units: Units) -> RowUnits:
+        layout, jacobian, sizes = program.layout, program.jacobian(x), units.sizes(x)
+        total = row_sizes(jacobian, sizes)
+        carrier = np.full(len(total), -1)
+        if units.logged.any():
+            logged = sizes * np.tile(units.logged, len(x))
+            shares = scaled(abs(jacobian), 1 / total, logged).tocoo()
+            order = np.lexsort((shares.data, shares.row))
+            last = order[np.append(np.diff(shares.row[order]) > 0, True)]
+            carrier[shares.row[last]] = np.where(shares.data[last] > 0, shares.col[last], -1)
+            minor = (shares.sum(axis=1) < _CARRIED) & (carrier >= 0)
+            carrier[np.isin(layout.row_index, layout.row_index[minor]) | layout.inequality] = -1
+        return cls(total / cls(np.ones_like(total), carrier).at(units.encode(x)), carrier)
+
+    @property
+    def carried(self) -> Array:
+        return self.carrier >= 0
+
+    def only(self, rows: Array) -> RowUnits:
+        return RowUnits(self.unit[rows], self.carrier[rows])
+
+    def at(self, y: Array) -> Array:
+        return self.unit * np.exp(np.where(self.carried, y[self.carrier], 0))
+
+
+def row_sizes(jacobian: Matrix, sizes: Array) -> Array:
+    """By row, the size of its terms in the unknowns; 1 for a row that they do not move."""
+    total = abs(jacobian) @ sizes
+    return np.where(total > 0, total, 1.0)
+
+
+def scaled(matrix: Matrix, rows: Array, columns: Array) -> Matrix:
+    """A CSC `matrix` with its rows and columns multiplied by the given factors."""
+    data = matrix.data * rows[matrix.indices] * np.repeat(columns, np.diff(matrix.indptr))
+    return sparse.csc_array((data, matrix.indices, matrix.indptr), shape=matrix.shape)

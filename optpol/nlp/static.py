@@ -1,0 +1,107 @@
+"""One period with every date alike: the steady state of the rules, or of a planner."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from optpol.language.evaluation import Array
+from optpol.nlp.period import Period
+from optpol.nlp.regime import Regime
+
+
+@dataclass(frozen=True, eq=False)
+class Static:
+    """`reference` holds what `steady()` refers to; None while that is the state being sought."""
+
+    period: Period
+    parameters: Array
+    data: Array
+    regime: Regime
+    reference: Array | None = None
+    discount: float = 1.0
+
+    def slots(self, x: Array) -> Array:
+        period = self.period
+        slots = np.concatenate([x, self.data])[period.column]
+        if self.reference is not None:
+            slots[period.steady] = self.reference[period.column[period.steady]]
+        return slots[None]
+
+    def equilibrium(self, x: Array) -> tuple[Array, Array, Array]:
+        """The equations in force: residuals, Jacobian and the size of their terms."""
+        rows = self.regime.equal[0]
+        values, jacobian, sizes = self._rows(x)
+        return values[rows], jacobian[rows], sizes[rows]
+
+    @property
+    def in_force(self) -> Array:
+        return self.regime.equal[0] | self.regime.unequal[0]
+
+    def planner(self, z: Array) -> tuple[Array, Array, Array]:
+        """The first-order conditions in z: the unknowns, then the multipliers of `in_force`."""
+        period, rows, width = self.period, self.in_force, len(self.period.unknowns)
+        x, multipliers = z[:width], z[width:]
+        prices = self.regime.weights[0].copy()
+        prices[rows] += multipliers
+        used = rows | (prices != 0)
+        values, jacobian, sizes = (part[rows] for part in self._rows(x))
+        # Row t's derivative in a variable of date t + s counts at that date, over discount^s.
+        timing = np.where(period.steady, 0.0, self.discount ** -period.shift.astype(float))
+        slopes, (slot,) = self._slopes(x), period.slopes.slots
+        adjoint, terms = self._summed(np.where(used[period.slopes.row], slopes * timing[slot], 0))
+        second = period.curvatures
+        curvatures = second.evaluate(self.slots(x), self.parameters)[0]
+        curvatures *= prices[second.row] * timing[second.slots[0]]
+        keep = used[second.row] & self._moves[second.slots[1]]
+        hessian = np.zeros((width, width))
+        np.add.at(hessian, tuple(period.column[second.slots[:, keep]]), curvatures[keep])
+        # An inequality holds as an equation, or else its multiplier is zero.
+        slack = self.regime.unequal[0][rows] & (multipliers < -values / sizes)
+        return (
+            np.concatenate([np.where(slack, multipliers, values), prices @ adjoint]),
+            np.block([[jacobian * ~slack[:, None], np.diag(slack)], [hessian, adjoint[rows].T]]),
+            np.concatenate([np.where(slack, 1, sizes), _positive(_at_least_one(prices) @ terms)]),
+        )
+
+    def by_shift(self, x: Array) -> dict[int, Array]:
+        """The Jacobian of the equations in force with respect to each date's variables."""
+        period, (slot,) = self.period, self.period.slopes.slots
+        slopes = np.where(self.regime.equal[0][period.slopes.row], self._slopes(x), 0.0)
+        dated = ~period.steady[slot]
+        return {
+            int(shift): self._summed(np.where(dated & (period.shift[slot] == shift), slopes, 0))[0][
+                self.regime.equal[0]
+            ]
+            for shift in np.unique(period.shift[slot])
+        }
+
+    @property
+    def _moves(self) -> Array:
+        return ~self.period.steady | (self.reference is None)
+
+    def _slopes(self, x: Array) -> Array:
+        slopes = self.period.slopes.evaluate(self.slots(x), self.parameters)[0]
+        return np.where(self._moves[self.period.slopes.slots[0]], slopes, 0.0)
+
+    def _rows(self, x: Array) -> tuple[Array, Array, Array]:
+        jacobian, terms = self._summed(self._slopes(x))
+        sizes = np.nan_to_num(terms, posinf=0) @ _at_least_one(x)
+        return self.period.values(self.slots(x), self.parameters)[0], jacobian, _positive(sizes)
+
+    def _summed(self, slopes: Array) -> tuple[Array, Array]:
+        """By row and variable, the sum of `slopes` over dates, and of their absolute values."""
+        period = self.period
+        shape = (len(period.rows), len(period.unknowns))
+        places = period.slopes.row * shape[1] + period.column[period.slopes.slots[0]]
+        total, terms = (np.bincount(places, v, shape[0] * shape[1]) for v in (slopes, abs(slopes)))
+        return total.reshape(shape), terms.reshape(shape)
+
+
+def _at_least_one(values: Array) -> Array:
+    return np.maximum(np.abs(values), 1.0)
+
+
+def _positive(sizes: Array) -> Array:
+    return np.where(sizes > 1e-200, sizes, 1.0)

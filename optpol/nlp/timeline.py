@@ -1,0 +1,81 @@
+"""A solved path in the model's own dating, for evaluating the user's expressions on it.
+
+It shares no indexing and no arithmetic with the stacked program, which it is used to check.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from optpol.language.evaluation import Array, evaluate
+from optpol.language.expressions import Expr, Symbol
+from optpol.language.question import Question
+from optpol.nlp.economy import FOR_EVER, Economy, Ending
+
+
+@dataclass(frozen=True, eq=False)
+class Timeline:
+    question: Question
+    economy: Economy
+    x: Array
+    ending: Ending
+
+    @cached_property
+    def periods(self) -> Array:
+        return np.arange(len(self.x)) + self.economy.spec.first_period
+
+    @cached_property
+    def after(self) -> Array:
+        """By variable, its value in every period after the horizon."""
+        terminal = self.economy.spec.terminal
+        values = self.economy.each(terminal, self.ending.steady, "terminal value")
+        repeated = [terminal.get(name, 0) is None for name in self.economy.spec.variables]
+        return np.where(repeated, self.x[-1], values)
+
+    def of(self, expr: Expr) -> Array:
+        """The expression in each period of the horizon."""
+        return np.broadcast_to(evaluate(expr, self.series), len(self.x))
+
+    def at_rest(self, expr: Expr) -> float:
+        """The expression in the terminal steady state."""
+        return float(evaluate(expr, self.final))
+
+    def paths(self) -> dict[str, Array]:
+        spec = self.economy.spec
+        return {name: self.of(Symbol(name)).copy() for name in (*spec.variables, *spec.exogenous)}
+
+    def series(self, symbol: Symbol) -> Array | float:
+        if symbol.steady or symbol.name in self.economy.parameters:
+            return self.economy.constants[symbol.name]
+        if symbol not in self._known:
+            self._known[symbol] = self._dated(symbol)
+        return self._known[symbol]
+
+    def final(self, symbol: Symbol) -> float:
+        if symbol.steady or symbol.name in self.economy.parameters:
+            return self.economy.constants[symbol.name]
+        if symbol.name in self._columns:
+            return self.ending.steady[self._columns[symbol.name]]
+        return self.economy.exogenous(symbol.name, self.question.paths, np.array([FOR_EVER]))[0]
+
+    def _dated(self, symbol: Symbol) -> Array:
+        dates = np.arange(len(self.x)) + symbol.shift
+        if symbol.name not in self._columns:
+            return self.economy.exogenous(symbol.name, self.question.paths, dates)
+        j = self._columns[symbol.name]
+        dates = dates - (symbol.name in self.economy.spec.predetermined)
+        inside = dates[(dates >= 0) & (dates < len(self.x))]
+        before = self.economy.history(dates[dates < 0])[:, j]
+        after = np.full(len(dates) - len(before) - len(inside), self.after[j])
+        return np.concatenate([before, self.x[inside, j], after])
+
+    @cached_property
+    def _known(self) -> dict[Symbol, Array]:
+        return {}
+
+    @cached_property
+    def _columns(self) -> dict[str, int]:
+        return {name: j for j, name in enumerate(self.economy.spec.variables)}

@@ -1,0 +1,122 @@
+"""Paths as small panels, fit for a paper: titled, with units, and legible in grey.
+
+This is the only module that imports Matplotlib; import it late.
+"""
+
+from __future__ import annotations
+
+import io
+import math
+import textwrap
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib import rc_context
+from matplotlib.figure import Figure
+
+from optpol.analysis.run import Run
+from optpol.errors import InputError, suggest
+
+# Dash pattern and darkness both differ, so that colour is never needed.
+_STYLES: list[dict[str, Any]] = [
+    {"color": "#08306b", "linestyle": "-"},
+    {"color": "#d55e00", "linestyle": (0, (4, 1.5))},
+    {"color": "#000000", "linestyle": (0, (1, 1.2))},
+    {"color": "#009e73", "linestyle": (0, (5, 1.2, 1, 1.2))},
+    {"color": "#cc79a7", "linestyle": (0, (8, 2))},
+    {"color": "#56b4e9", "linestyle": (0, (3, 1, 1, 1, 1, 1))},
+]
+_MARKERS = ("", "o", "s", "^")
+
+
+def shared_figures(runs: Mapping[str, Run]) -> dict[str, list[str]]:
+    """The first run's figures, with the panels that every run can fill."""
+    first = next(iter(runs.values()))
+    common = [name for name in first.series if all(name in run.series for run in runs.values())]
+    figures = {name: [p for p in panels if p in common] for name, panels in first.figures.items()}
+    return {name: panels for name, panels in figures.items() if panels} or (
+        {"paths": common[:12]} if common else {}
+    )
+
+
+def panels_for(runs: Mapping[str, Run], names: Sequence[str]) -> list[str]:
+    """The series that `names`, of series or of figures, ask for; by default the first figure's."""
+    figures = shared_figures(runs)
+    known = [name for run in runs.values() for name in run.series]
+    panels: list[str] = []
+    for name in names or list(figures)[:1]:
+        if name not in known and name not in figures:
+            raise InputError(
+                f"there is no series or figure '{name}'.{suggest(name, [*figures, *known])}"
+            )
+        panels += [name] if names and name in known else figures[name]
+    if not panels:
+        raise InputError("the runs have no series in common. Name the ones to plot.")
+    return panels
+
+
+def draw(figure: Figure, runs: Mapping[str, Run], panels: Sequence[str], title: str) -> Figure:
+    count = len(panels)
+    columns = count if count <= 3 else 2 if count == 4 else 3 if count in (5, 6, 9) else 4
+    rows = math.ceil(count / columns)
+    figure.set_size_inches(max(2.75 * columns, 4.5), 2.3 * rows + 0.8)
+    figure.set_layout_engine("constrained")
+    handles = {}
+    for index, name in enumerate(panels):
+        axes = figure.add_subplot(rows, columns, index + 1)
+        holders = [run for run in runs.values() if name in run.series]
+        for k, (label, run) in enumerate(runs.items()):
+            if run in holders:
+                marker = _MARKERS[k // len(_STYLES) % len(_MARKERS)]
+                style = _STYLES[k % len(_STYLES)] | {"marker": marker, "markevery": 0.1}
+                (handles[label],) = axes.plot(run.periods, run.series[name], lw=1.5, ms=3, **style)
+        description, unit = holders[0].labels[name]
+        _dress(axes, np.concatenate([run.series[name] for run in holders]))
+        axes.set_title(textwrap.fill(description, 32), fontsize=10, parse_math=False)
+        axes.set_ylabel(unit, fontsize=8, parse_math=False)
+        if index >= count - columns:
+            axes.set_xlabel(holders[0].time_unit.capitalize(), fontsize=8, parse_math=False)
+    figure.suptitle(title, fontsize=11, parse_math=False)
+    if len(runs) > 1:
+        legend = figure.legend(
+            handles.values(),
+            [" " + label for label in handles],  # Matplotlib hides a label that starts with "_".
+            loc="outside lower center",
+            ncols=min(len(runs), 4),
+            frameon=False,
+            handlelength=3,
+        )
+        for text in legend.get_texts():
+            text.set_parse_math(False)
+    return figure
+
+
+def _dress(axes: Any, values: Any) -> None:
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.grid(color="0.9", linewidth=0.6)
+    axes.tick_params(labelsize=8)
+    axes.margins(x=0)
+    axes.ticklabel_format(axis="y", useOffset=False)
+    finite = values[np.isfinite(values)]
+    # Do not blow rounding error up into a curve.
+    if len(finite) and np.ptp(finite) < 1e-9 * max(abs(finite[0]), 1e-2):
+        margin = 0.1 * abs(finite[0]) if abs(finite[0]) > 1e-11 else 1
+        axes.set_ylim(finite[0] - margin, finite[0] + margin)
+
+
+def figure_files(runs: Mapping[str, Run], title: str) -> dict[str, bytes]:
+    """Each figure as PNG and PDF, by file name."""
+    files = {}
+    # Journals refuse the Type 3 fonts that Matplotlib embeds by default.
+    with rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        for name, panels in shared_figures(runs).items():
+            figure = draw(Figure(), runs, panels, title)
+            for suffix in ("png", "pdf"):
+                buffer = io.BytesIO()
+                figure.savefig(buffer, format=suffix, dpi=200)
+                files[f"{name}.{suffix}"] = buffer.getvalue()
+                figure.set_layout_engine("none")
+    return files

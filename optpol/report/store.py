@@ -1,0 +1,144 @@
+"""Runs and comparisons as folders of files, and runs back from them (see docs/files.md)."""
+
+from __future__ import annotations
+
+import json
+import types
+import typing
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from optpol.analysis.comparison import SideBySide, gain_over
+from optpol.analysis.run import Run
+from optpol.errors import InputError
+from optpol.report.folders import SUMMARY, write_folder
+from optpol.report.html import page_html
+from optpol.report.summary import Summary, comparison_summary, run_summary, with_baseline
+from optpol.report.tables import csv_bytes, read_table, table_bytes
+
+FORMAT_VERSION = 1
+_TABLES = ("paths", "outputs", "multipliers")
+_BASELINE = "equilibrium_"
+_FIELDS = {
+    name: kind
+    for name, kind in typing.get_type_hints(Run).items()
+    if name not in (*_TABLES, "baseline")
+}
+
+
+def save_run(run: Run, folder: Path, plots: bool, overwrite: bool) -> None:
+    files = _table_files(run, "")
+    summary = _described(run)
+    if run.baseline:
+        files |= _table_files(run.baseline, _BASELINE)
+        gain, equivalent = gain_over(run, run.baseline)
+        summary |= {"gain": gain, "consumption_equivalent": equivalent}
+    summary["equilibrium"] = run.baseline and _described(run.baseline)
+    files |= _report_files(run_summary(run), with_baseline(run) if plots else {}, run.parameters)
+    _write(folder, files, summary, overwrite)
+
+
+def save_comparison(comparison: SideBySide, folder: Path, plots: bool, overwrite: bool) -> None:
+    rows = comparison.rows
+    header = ["run", *next(iter(rows.values()))]
+    files = {"comparison.csv": csv_bytes(header, ([n, *row.values()] for n, row in rows.items()))}
+    files |= _report_files(comparison_summary(comparison), comparison.runs if plots else {}, {})
+    summary = {"kind": "comparison", "runs": rows, "warnings": comparison.warnings}
+    _write(folder, files, summary, overwrite)
+
+
+def load_run(folder: Path) -> Run:
+    path = folder / SUMMARY
+    try:
+        summary = json.loads(path.read_bytes())
+    except OSError as error:
+        raise InputError(
+            f"{folder} is no stored run: cannot read {SUMMARY} ({error.strerror}). Give a folder "
+            "written by --out or by .save()."
+        ) from None
+    except (ValueError, RecursionError) as error:
+        raise _damaged(path, f"it is no JSON: {error}") from None
+    version = summary.get("format_version") if isinstance(summary, dict) else None
+    if not isinstance(version, int):
+        raise _damaged(path, "it has no format_version")
+    if version > FORMAT_VERSION:
+        raise InputError(
+            f"{folder} is in format {version}, and this optpol reads up to {FORMAT_VERSION}. "
+            "Upgrade optpol."
+        )
+    if summary.get("kind") not in ("equilibrium", "plan"):
+        raise InputError(f"{folder} holds a {summary.get('kind')}. Give a run of solve or plan.")
+    baseline = summary.get("equilibrium") and _restored(folder, summary["equilibrium"], _BASELINE)
+    return _restored(folder, summary, "", baseline or None)
+
+
+def _described(run: Run) -> dict[str, Any]:
+    columns = {name: list(getattr(run, name)) for name in _TABLES}
+    return {name: getattr(run, name) for name in _FIELDS} | {"columns": columns}
+
+
+def _table_files(run: Run, prefix: str) -> dict[str, bytes]:
+    tables = {name: table for name in _TABLES if (table := getattr(run, name))}
+    return {
+        f"{prefix}{name}.csv": table_bytes(run.periods, table) for name, table in tables.items()
+    }
+
+
+def _report_files(
+    summary: Summary, plotted: Mapping[str, Run], parameters: Mapping[str, float]
+) -> dict[str, bytes]:
+    files = {}
+    if plotted:
+        from optpol.report.figures import figure_files
+
+        files = figure_files(plotted, summary.title)
+    images = {
+        name.removesuffix(".png"): png for name, png in files.items() if name.endswith(".png")
+    }
+    return files | {"report.html": page_html(summary, images, parameters).encode()}
+
+
+def _write(folder: Path, files: dict[str, bytes], summary: dict[str, Any], overwrite: bool) -> None:
+    summary = {"format_version": FORMAT_VERSION, **summary, "files": list(files)}
+    text = json.dumps(summary, indent=2, allow_nan=False) + "\n"
+    write_folder(folder, files | {SUMMARY: text.encode()}, overwrite)
+
+
+def _restored(folder: Path, summary: Any, prefix: str, baseline: Run | None = None) -> Run:
+    for name, kind in (_FIELDS | {"columns": dict[str, list[str]]}).items():
+        if not isinstance(summary, dict) or name not in summary or not _is(summary[name], kind):
+            raise _damaged(folder / SUMMARY, f"'{name}' is missing or of the wrong kind")
+    tables: dict[str, Any] = {name: {} for name in _TABLES}
+    first, horizon = summary["first_period"], summary["horizon"]
+    for name in _TABLES:
+        if wanted := summary["columns"].get(name):
+            path = folder / f"{prefix}{name}.csv"
+            periods, table = read_table(path)
+            if (len(periods), periods[0], periods[-1]) != (horizon, first, first + horizon - 1):
+                raise _damaged(path, f"it should have {horizon} periods from {first}")
+            if missing := [column for column in wanted if column.strip() not in table]:
+                raise _damaged(path, f"it has no column '{missing[0]}'")
+            tables[name] = {column: table[column.strip()] for column in wanted}
+    run = Run(**{name: summary[name] for name in _FIELDS}, **tables, baseline=baseline)
+    labels = [run.labels.get(name, ()) for name in run.series]
+    pairs = [*labels, *run.statistic_labels.values(), *run.consumption_curve]
+    if any(len(pair) != 2 for pair in pairs) or not set(run.constraints) <= set(run.multipliers):
+        raise _damaged(folder / SUMMARY, "its labels do not fit its columns")
+    if not all(name.isidentifier() for name in run.figures):
+        raise _damaged(folder / SUMMARY, "a figure's name is no plain name")
+    return run
+
+
+def _is(value: Any, kind: Any) -> bool:
+    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
+    if origin in (types.UnionType, typing.Union):
+        return any(_is(value, option) for option in arguments)
+    if origin in (list, dict):
+        items = value.values() if isinstance(value, dict) else value
+        return isinstance(value, origin) and all(_is(item, arguments[-1]) for item in items)
+    return isinstance(value, int | float if kind is float else kind)
+
+
+def _damaged(path: Path, why: str) -> InputError:
+    return InputError(f"{path} is damaged: {why}. Restore it, or solve the run again.")

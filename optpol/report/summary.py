@@ -1,0 +1,110 @@
+"""What a summary says, before it is set as text or as HTML."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from optpol.analysis.comparison import SideBySide, gain_over
+from optpol.analysis.run import Run, counted
+
+
+@dataclass(frozen=True)
+class Summary:
+    title: str
+    warnings: list[str]
+    # The first row is the header, the first column the labels.
+    table: list[list[str]]
+    facts: list[tuple[str, str]]
+
+
+def with_baseline(run: Run) -> dict[str, Run]:
+    """A run by its label; a plan comes after the equilibrium that it is measured against."""
+    return {"Equilibrium": run.baseline, "Plan": run} if run.baseline else {run.kind.title(): run}
+
+
+def run_summary(run: Run) -> Summary:
+    facts = []
+    if run.criterion:
+        facts.append(("Criterion", f"{run.criterion}: {run.criterion_formula}"))
+    if run.restrictions:
+        facts.append(("Subject to", "; ".join(run.restrictions)))
+    for name in run.constraints:
+        if binds := _binding(run, name):
+            facts.append(("Binds", f"{name}, {binds}"))
+    if run.replay_horizon:
+        length = counted(run.replay_horizon, run.time_unit)
+        facts.append(("Replay", f"welfare {run.welfare_replayed:.10g} over {length}"))
+    facts.append(("Checks", _checks(run)))
+    facts.append(
+        ("Solved in", f"{run.solve_seconds:.2f} s, {counted(run.iterations, 'iteration')}")
+    )
+    facts += [("Note", note) for note in run.notes]
+    title = f"{run.title}, {counted(run.horizon, run.time_unit)}"
+    return Summary(title, run.warnings, _table(with_baseline(run)), facts)
+
+
+def comparison_summary(comparison: SideBySide) -> Summary:
+    facts = [
+        (label, "; ".join([run.title, counted(run.horizon, run.time_unit), *run.restrictions]))
+        for label, run in comparison.runs.items()
+    ]
+    facts += [("Note", note) for note in comparison.notes]
+    title = f"Comparison with {next(iter(comparison.runs))}"
+    return Summary(title, comparison.warnings, _table(comparison.runs), facts)
+
+
+def _table(runs: Mapping[str, Run]) -> list[list[str]]:
+    first, *others = runs.values()
+    rows = [["Welfare", *(_number(run.welfare, ".10g") for run in runs.values())]]
+    gains = [gain_over(run, first) for run in others]
+    rows.append(["Gain", "", *(_number(gain, "+.7g") for gain, _ in gains)])
+    label = "Gain as consumption equivalent (%)"
+    rows.append([label, "", *(_number(share, "+.4g") for _, share in gains)])
+    labels = {n: label for run in runs.values() for n, label in run.statistic_labels.items()}
+    for name, (description, unit) in labels.items():
+        cells = [_statistic(run, name) for run in runs.values()]
+        rows.append([f"{description} ({unit})" if unit else description, *cells])
+    rows = [row for row in rows if any(row[1:])]
+    return [["", *runs], *rows] if rows else []
+
+
+def _number(value: float | None, spec: str) -> str:
+    return "" if value is None else format(value, spec)
+
+
+def _statistic(run: Run, name: str) -> str:
+    value = run.statistics.get(name)
+    # Rounding error is no result.
+    text = _number(value and round(value, 11) + 0.0, ".4g")
+    period = run.statistic_periods.get(name)
+    return text if period is None else f"{text} in {run.time_unit} {period}"
+
+
+def _binding(run: Run, name: str) -> str:
+    prices = run.multipliers[name]
+    scale = max(np.abs(values).max() for values in run.multipliers.values())
+    dates = np.flatnonzero(prices > 1e-12 * scale) + run.first_period
+    if not len(dates):
+        return ""
+    stretches = np.split(dates, np.flatnonzero(np.diff(dates) > 1) + 1)
+    spans = [f"{s[0]}" if len(s) == 1 else f"{s[0]}-{s[-1]}" for s in stretches]
+    listed = ", ".join(spans[:6]) + (", ..." if len(spans) > 6 else "")
+    plural = "s" if len(dates) > 1 else ""
+    return f"in {run.time_unit}{plural} {listed}; its shadow price peaks at {prices.max():.4g}"
+
+
+def _checks(run: Run) -> str:
+    parts = [f"largest residual {run.max_residual:.1e}", "domains respected"]
+    if run.kind == "plan":
+        curvature = run.checks["curvature"]
+        parts += [
+            f"stationary to {run.checks['stationarity']:.1e}",
+            "multipliers of the right sign",
+            "flat in some direction" if curvature == "flat" else f"a {curvature}, locally",
+        ]
+    else:
+        parts.append("Jacobian regular")
+    return "; ".join(parts)

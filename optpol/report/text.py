@@ -1,0 +1,42 @@
+"""Summaries and models as text for a terminal."""
+
+from __future__ import annotations
+
+import textwrap
+from collections.abc import Iterable, Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from optpol.report.summary import Summary
+
+WIDTH = 100
+
+
+def summary_text(summary: Summary) -> str:
+    blocks = [hanging("warning: ", warning) for warning in summary.warnings]
+    blocks += [summary.title, table_text(summary.table), facts_text(summary.facts)]
+    return "\n\n".join(block for block in blocks if block)
+
+
+def hanging(label: str, text: str) -> str:
+    return textwrap.fill(
+        label + text,
+        max(WIDTH, len(label) + 40),
+        subsequent_indent=" " * len(label),
+        break_long_words=False,
+        break_on_hyphens=False,
+    )
+
+
+def table_text(rows: Sequence[Sequence[str]]) -> str:
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    return "\n".join(
+        "   ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
+        for row in rows
+    )
+
+
+def facts_text(facts: Iterable[tuple[str, str]], indent: str = "") -> str:
+    listed = list(facts)
+    width = max((len(label) for label, _ in listed), default=0) + 2
+    return "\n".join(hanging(indent + label.ljust(width), text) for label, text in listed)

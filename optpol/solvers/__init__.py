@@ -1,0 +1,1 @@
+"""Back ends, first paths, continuation, calibration and verification. Plain data out."""

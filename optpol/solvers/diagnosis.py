@@ -1,0 +1,156 @@
+"""Say what is wrong with a path: which equation or variable, and when."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import numpy as np
+from scipy import sparse
+
+from optpol.errors import SolveError, TimeLimitError
+from optpol.language.evaluation import Array, evaluate
+from optpol.language.expressions import Call, nodes, to_text
+from optpol.language.structure import quoted
+from optpol.nlp.economy import Ending
+from optpol.nlp.problem import Problem
+from optpol.nlp.program import Program
+from optpol.nlp.scaling import row_sizes, scaled, sizes_of
+from optpol.solvers import watch
+from optpol.solvers.linear import factorise, largest
+from optpol.solvers.newton import outside_domain
+
+_WORST_CONDITION = 1e13
+
+
+@contextmanager
+def explained(problem: Problem) -> Iterator[None]:
+    """Turn a stall or the end of the time into an error that a user can act on."""
+    try:
+        yield
+    except watch.OutOfTime:
+        x = watch.current().iterate
+        raise out_of_time(None if x is None else iterate_of(problem, x)) from None
+    except watch.Stalled as stalled:
+        cause = stalled.ending or _cause(problem, stalled.x)
+        if stalled.reached:
+            cause += f" Continuation got to {', and to '.join(stalled.reached)}."
+        what = "optimum" if problem.planning else "equilibrium"
+        raise SolveError(f"no {what} found: {cause}", iterate_of(problem, stalled.x)) from None
+
+
+def out_of_time(iterate: dict[str, Array] | None = None) -> TimeLimitError:
+    message = f"the time limit ran out while {watch.current().stage}."
+    return TimeLimitError(f"{message} Raise it, or shorten the horizon.", iterate)
+
+
+def iterate_of(problem: Problem, x: Array) -> dict[str, Array]:
+    timeline = problem.timeline(x, Ending(problem.economy.steady))
+    return {"t": timeline.periods, **timeline.paths()}
+
+
+def when(problem: Problem, date: int) -> str:
+    return f"at t = {date + problem.question.spec.first_period}"
+
+
+def _cause(problem: Problem, x: Array) -> str:
+    ending = Ending(x[-1])
+    with_open_end = problem.program(ending)
+    program = problem.program(Ending(problem.economy.steady))
+    found = undefined(problem, ending, x) or beyond_domain(problem, with_open_end, x)
+    if found:
+        return found
+    if problem.planning:
+        names = problem.question.instruments
+        sizes = np.abs(x[:, [problem.period.unknowns.index(name) for name in names]])
+        t, j = np.unravel_index(np.argmax(sizes), sizes.shape)
+        return (
+            f"the steps towards it stalled, with |{names[j]}| reaching {sizes[t, j]:.3g} "
+            f"{when(problem, int(t))}. Welfare may have no maximum, or the constraints no room: "
+            "bound the instruments, or give their changes a cost."
+        )
+    residuals = np.abs(program.residuals(x)) / row_sizes(program.jacobian(x), sizes_of(program, x))
+    worst = int(np.argmax(residuals))
+    return singularity(problem, program, x) or (
+        f"the largest residual is {residuals[worst]:.1e}, in {place_of(problem, program, worst)}. "
+        "Check that equation, the initial conditions and the parameters."
+    )
+
+
+def place_of(problem: Problem, program: Program, row: int) -> str:
+    layout = program.layout
+    label = problem.period.rows[layout.row_index[row]].label
+    return f"'{label}' {when(problem, layout.row_time[row])}"
+
+
+def undefined(problem: Problem, ending: Ending, x: Array) -> str | None:
+    """The first row, or derivative of one, that is not finite."""
+    program, period = problem.program(ending), problem.period
+    regime, timeline = problem.in_force, problem.timeline(x, ending)
+    used = regime.equal | regime.unequal | (program.weights[: len(x)] != 0)
+    for t, i in np.argwhere(used & ~np.isfinite(program.rows(x)[: len(x)]))[:1]:
+        row, culprit = period.rows[i], ""
+        for node in nodes(row.expr) if row.kind != "path" else ():
+            if isinstance(node, Call) and not np.isfinite(timeline.of(node)[t]):
+                inputs = [
+                    np.broadcast_to(evaluate(a, timeline.series), len(x))[t] for a in node.arguments
+                ]
+                if np.isfinite(inputs).all():
+                    given = " and ".join(f"{value:.4g}" for value in inputs)
+                    culprit = f": {to_text(node)} is taken of {given}"
+        return (
+            f"'{row.label}' is undefined (NaN) {when(problem, t)}{culprit}. Check the parameters "
+            "and the initial conditions."
+        )
+    moving = program.layout.slot_column[: len(x), period.slopes.slots[0]] >= 0
+    broken = used[:, period.slopes.row] & moving & ~np.isfinite(program.slopes(x)[: len(x)])
+    for t, entry in np.argwhere(broken)[:1]:
+        slot = to_text(period.slots[period.slopes.slots[0, entry]])
+        return (
+            f"the derivative of '{period.rows[period.slopes.row[entry]].label}' in {slot} is "
+            f"undefined (NaN) {when(problem, t)}, as that of a root or a power is at 0. Rewrite "
+            "the equation, or keep the variable away from that value."
+        )
+    return None
+
+
+def beyond_domain(problem: Problem, program: Program, x: Array) -> str | None:
+    for t, j in np.argwhere(outside_domain(program, x))[:1]:
+        name = problem.period.unknowns[j]
+        date = t + (name in problem.question.spec.predetermined)
+        hint = "state it as a constraint" if problem.planning else "check the shock and the paths"
+        return (
+            f"'{name}' is {x[t, j]:.4g} {when(problem, date)}, outside its domain "
+            f"[{program.lower[j]:g}, {program.upper[j]:g}]. If that bound must hold, {hint}."
+        )
+    return None
+
+
+def singularity(problem: Problem, program: Program, x: Array) -> str | None:
+    """The variables behind a singular Jacobian, found by inverse iteration."""
+    jacobian, sizes = program.jacobian(x), sizes_of(program, x)
+    matrix = scaled(jacobian, 1 / row_sizes(jacobian, sizes), sizes)
+    random = np.random.default_rng(0)
+    factors = factorise(matrix)
+    exact = factors is None
+    if exact:
+        nudge = sparse.diags_array(1e-13 * random.uniform(0.5, 1, x.size))
+        identity = sparse.eye_array(x.size)
+        factors = factorise(
+            sparse.block_array([[identity, matrix], [matrix.T, -nudge]], format="csc")
+        )
+    if factors is None:
+        return None
+    probe = random.standard_normal(factors.shape[0])
+    direction = factors.solve(probe)[-x.size :]
+    if not exact and largest(direction) < _WORST_CONDITION:
+        return None
+    share = np.abs(np.nan_to_num(direction, nan=np.finfo(float).max)).reshape(x.shape)
+    by_variable = share.max(axis=0)
+    order = [j for j in np.argsort(-by_variable) if by_variable[j] > 0.01 * by_variable.max()]
+    return (
+        "the Jacobian is singular, so the equations do not pin down "
+        f"{quoted(problem.period.unknowns[j] for j in order)} (most of all "
+        f"{when(problem, int(share[:, order[0]].argmax()))}). Look for an equation that repeats "
+        "others, a coefficient of zero, or a state that lacks its `initial` value."
+    )

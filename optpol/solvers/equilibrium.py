@@ -1,0 +1,83 @@
+"""The equilibrium under the rules: a square stacked system."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+
+import numpy as np
+
+from optpol.language.evaluation import Array
+from optpol.nlp.economy import Ending
+from optpol.nlp.problem import Problem
+from optpol.nlp.program import Program
+from optpol.nlp.scaled import Point, ScaledProgram
+from optpol.nlp.scaling import Units
+from optpol.solvers import watch
+from optpol.solvers.continuation import changing_parameters, growing_horizon, growing_shock
+from optpol.solvers.diagnosis import explained
+from optpol.solvers.ending import ending_after, open_ends, settle
+from optpol.solvers.first_path import first_path
+from optpol.solvers.ipopt import run_ipopt
+from optpol.solvers.newton import newton
+from optpol.solvers.verification import Solution, verify
+
+
+def solve_equilibrium(
+    problem: Problem, guess: Array | None = None, finish: bool = True
+) -> Solution:
+    """The verified equilibrium. Inner loops leave out IPOPT's `finish`."""
+    with explained(problem):
+        ending, x = equilibrium_path(problem, guess)
+        program = problem.program(ending)
+        if finish:
+            x = newton(program, _ipopt(program, x))
+    return verify(problem, ending, _unpriced(program, x))
+
+
+def equilibrium_path(
+    problem: Problem, guess: Array | None = None, patient: bool = True
+) -> tuple[Ending, Array]:
+    """The path and its ending. A `guess` may cover only the first periods. Raises `Stalled`."""
+    ending = Ending(problem.economy.steady)
+    if open_ends(problem):
+        # A permanent change moves the steady state; a guess knows the final unit-root states.
+        with suppress(watch.Stalled):
+            ending = ending_after(problem, ending.steady[None] if guess is None else guess)
+
+    def resolve(end: Ending, near: Point | None) -> Point:
+        x = _search(problem, end, guess if near is None else near.x, patient)
+        return _unpriced(problem.program(end), x)
+
+    ending, point = settle(problem, ending, resolve(ending, None), resolve)
+    return ending, point.x
+
+
+def _search(problem: Problem, ending: Ending, guess: Array | None, patient: bool) -> Array:
+    program = problem.program(ending)
+    if guess is not None:
+        with suppress(watch.Stalled):
+            return newton(program, first_path(program, ending.steady, guess))
+    start = first_path(program, ending.steady)
+    try:
+        return newton(program, start)
+    except watch.Stalled as stalled:
+        if not patient:
+            raise
+        failure = stalled
+    for continuation in (growing_shock, growing_horizon, changing_parameters):
+        try:
+            return continuation(problem, ending)
+        except watch.Stalled as stalled:
+            failure.reached += stalled.reached
+    with suppress(watch.Stalled):
+        return newton(program, _ipopt(program, start))
+    raise failure
+
+
+def _ipopt(program: Program, x: Array) -> Array:
+    scaled = ScaledProgram(program, _unpriced(program, x), Units.of(program, x))
+    return run_ipopt(scaled, 1e-9, 50).point.x
+
+
+def _unpriced(program: Program, x: Array) -> Point:
+    return Point(x, np.zeros(len(program.layout.constrained)))

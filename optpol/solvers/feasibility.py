@@ -1,0 +1,94 @@
+"""Test the planner's constraints before optimising: IPOPT is slow to give up on them."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+
+import numpy as np
+
+from optpol.errors import InfeasibleError
+from optpol.language.evaluation import Array
+from optpol.language.spec import Constraint
+from optpol.language.structure import quoted
+from optpol.nlp.economy import Ending
+from optpol.nlp.problem import Problem
+from optpol.nlp.scaling import extents, row_sizes
+from optpol.solvers import watch
+from optpol.solvers.diagnosis import iterate_of, when
+from optpol.solvers.release import proximal_steps, with_multipliers
+
+# A breach this small, in the constraint's own units, is left to the planner's first step.
+_NEARLY = 1e-3
+
+
+def instrument_limits(problem: Problem, ending: Ending, x: Array) -> tuple[Array, Array]:
+    """The tightest plain bounds, by period and unknown. Raises where constraints cannot hold."""
+    program, wanted = problem.program(ending), problem.in_force.unequal
+    rows = program.rows(x)[: len(x)]
+    settled = wanted & ~program.layout.unequal[: len(x)] & (rows > 0)
+    for t, i in np.argwhere(settled)[:1]:
+        raise InfeasibleError(
+            f"{_breach(problem, ending, x, t, i)}, which is given and no policy can change. "
+            "Loosen it, or start it later with '@ FIRST:'."
+        )
+    lower, upper = np.full(x.shape, -np.inf), np.full(x.shape, np.inf)
+    for i in np.flatnonzero(program.bounded >= 0):
+        j, sign = program.bounded[i], program.bound_sign[i]
+        limit = np.where(wanted[:, i], x[:, j] - sign * rows[:, i], sign * np.inf)
+        side, tighter = (upper, np.minimum) if sign > 0 else (lower, np.maximum)
+        side[:, j] = tighter(side[:, j], limit)
+    for t, j in np.argwhere(lower > upper + 1e-12)[:1]:
+        names = [
+            problem.period.rows[i].name for i in np.flatnonzero(wanted[t] & (program.bounded == j))
+        ]
+        raise InfeasibleError(
+            f"the constraints {quoted(dict.fromkeys(names))} contradict each other "
+            f"{when(problem, t)}: '{problem.period.unknowns[j]}' must be at least {lower[t, j]:g} "
+            f"and at most {upper[t, j]:g}. Loosen one."
+        )
+    return lower, upper
+
+
+def nearly_feasible(problem: Problem, ending: Ending, x: Array) -> Array:
+    """A path near `x` that (nearly) meets the path constraints. Raises where there is none."""
+    program = problem.program(ending)
+    layout = program.layout
+    sizes = row_sizes(program.jacobian(x), np.tile(extents(program, x), len(x)))
+    unit = np.zeros(len(problem.period.rows))
+    np.maximum.at(unit, layout.row_index, sizes)
+    watched = layout.unequal[: len(x)] & (program.bounded < 0)
+    weights = np.where(watched.any(axis=0), 1 / np.maximum(unit, 1e-100), 0)
+
+    def breaches(path: Array) -> Array:
+        return np.where(watched, program.rows(path)[: len(x)] * weights, 0).clip(0)
+
+    if not breaches(x).max() > _NEARLY:
+        return x
+    search = problem.search_for_feasibility(ending, weights**2)
+    steps = proximal_steps(search, with_multipliers(search, x), 1.0, "meeting the constraints")
+    with suppress(watch.Stalled):
+        for point, weight in steps:
+            before, x = np.sum(breaches(x) ** 2), point.x
+            if breaches(x).max() <= _NEARLY:
+                return x
+            if weight == 0 or (weight < 0.2 and np.sum(breaches(x) ** 2) > 0.98 * before):
+                break
+    t, i = np.unravel_index(np.argmax(breaches(x)), watched.shape)
+    others = {c.name for c in problem.question.constraints} - {problem.period.rows[i].name}
+    beside = f" (within {quoted(sorted(others))})" if others else ""
+    raise InfeasibleError(
+        f"{_breach(problem, ending, x, int(t), int(i))} on the closest path that a local search "
+        f"finds{beside}. Loosen the constraints, or give the planner more room.",
+        iterate_of(problem, x),
+    )
+
+
+def _breach(problem: Problem, ending: Ending, x: Array, t: int, i: int) -> str:
+    position = np.count_nonzero(problem.period.of_kind("constraint")[:i])
+    constraint: Constraint = problem.question.constraints[position]
+    timeline, relation = problem.timeline(x, ending), constraint.relation
+    left, right = timeline.of(relation.left)[t], timeline.of(relation.right)[t]
+    return (
+        f"constraint '{constraint.name}' is infeasible: {when(problem, t)} it comes to "
+        f"{left:.4g} <= {right:.4g}"
+    )

@@ -1,0 +1,49 @@
+"""The inertia of a symmetric matrix that is banded in time.
+
+SciPy has no sparse inertia, and a plain LDLᵀ breaks down on a saddle-point matrix. This is a
+frontal method with an eigendecomposition for each period's pivot: directions too weak to
+eliminate safely are carried into the next period. By Sylvester's law the signs add up.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from optpol.language.evaluation import Array
+from optpol.nlp.program import Matrix
+from optpol.solvers import watch
+
+_PIVOT = 1e-4
+
+
+def negative_eigenvalues(matrix: Matrix, times: Array) -> int:
+    """How many there are. `times` gives the period of each row."""
+    coo = matrix.tocoo()
+    reach = max(int(np.abs(times[coo.row] - times[coo.col]).max(initial=1)), 1)
+    order = np.argsort(times, kind="stable")
+    ordered = matrix.tocsr()[order][:, order]
+    edges = np.searchsorted(times[order], np.arange(0, times.max() + 2 * reach + 1, reach))
+    rows = np.repeat(np.arange(len(order)), np.diff(ordered.indptr))
+    carried, count = np.zeros((0, 0)), 0
+    for start, middle, end in zip(edges, edges[1:], edges[2:], strict=False):
+        watch.checkpoint()
+        entries = slice(ordered.indptr[start], ordered.indptr[middle])
+        row, column = rows[entries] - start, ordered.indices[entries] - start
+        # The front: the delayed directions, then this block's unknowns, then the next block's.
+        delayed = max(len(carried) - (middle - start), 0)
+        front = np.zeros((delayed + middle - start, delayed + end - start))
+        later = column >= 0
+        front[delayed + row[later], delayed + column[later]] = ordered.data[entries][later]
+        front[: len(carried), : len(carried)] += carried
+        values, vectors = np.linalg.eigh(front[:, : len(front)])
+        coupling = vectors.T @ front[:, len(front) :]
+        safe = np.abs(values) >= _PIVOT * np.abs(coupling).max(axis=1, initial=0)
+        safe &= (values != 0) | (end == middle)
+        count += int(np.count_nonzero(values[safe] < 0))
+        kept, gone = coupling[~safe], coupling[safe]
+        size = len(kept)
+        carried = np.zeros((size + end - middle,) * 2)
+        carried[:size, :size] = np.diag(values[~safe])
+        carried[:size, size:], carried[size:, :size] = kept, kept.T
+        carried[size:, size:] = -(gone.T / values[safe]) @ gone
+    return count

@@ -1,0 +1,27 @@
+"""Sparse linear algebra on the stacked system."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from scipy.sparse.linalg import splu
+
+from optpol.language.evaluation import Array
+from optpol.nlp.program import Matrix
+
+
+def factorise(matrix: Matrix) -> Any | None:
+    """An LU factorisation, or None for a matrix that is singular or not finite."""
+    if not np.isfinite(matrix.data).all():
+        return None
+    try:
+        return splu(matrix)
+    except RuntimeError:
+        return None
+
+
+def largest(values: Array) -> float:
+    """The largest absolute value, infinite if any is NaN."""
+    size = float(np.abs(values).max(initial=0))
+    return size if size == size else np.inf

@@ -1,0 +1,99 @@
+"""The planner's optimum: find a start, meet the constraints, release the instruments, verify."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+
+from optpol.errors import SolveError, TimeLimitError
+from optpol.language.evaluation import Array
+from optpol.nlp.economy import Ending
+from optpol.nlp.problem import Problem
+from optpol.nlp.scaled import Point
+from optpol.solvers import watch
+from optpol.solvers.diagnosis import explained
+from optpol.solvers.ending import ending_after, settle
+from optpol.solvers.equilibrium import equilibrium_path
+from optpol.solvers.feasibility import instrument_limits, nearly_feasible
+from optpol.solvers.polish import polish
+from optpol.solvers.release import release, with_multipliers
+from optpol.solvers.verification import Solution, verify
+
+
+def solve_plan(problem: Problem, start: Array, guess: Array | None = None) -> Solution:
+    """The verified optimum reached from `guess`, a path near one, or failing that from `start`."""
+    if guess is not None:
+        padding = np.tile(guess[-1], (problem.horizon - len(guess), 1))
+        try:
+            return plan_from(problem, np.vstack([guess, padding]), near=True)
+        except TimeLimitError:
+            raise
+        except SolveError:
+            pass
+    return plan_from(problem, start)
+
+
+def plan_from(problem: Problem, start: Array, near: bool = False) -> Solution:
+    with explained(problem):
+        ending = ending_after(problem, start)
+        x = nearly_feasible(problem, ending, _within_bounds(problem, ending, start))
+        program = problem.program(ending)
+        point = release(program, with_multipliers(program, x), 0.0 if near else 1.0)
+
+        def resolve(end: Ending, last: Point) -> Point:
+            with suppress(watch.Stalled):
+                return polish(problem.program(end), last)
+            return release(problem.program(end), last, 0.1)
+
+        ending, point = settle(problem, ending, point, resolve)
+    return verify(problem, ending, point)
+
+
+def unruled_start(problem: Problem) -> Array:
+    """Where an instrument has no rule: the path with it held at rest, or else a flat one."""
+    with suppress(watch.Stalled):
+        return equilibrium_path(replace(problem, planning=False), patient=False)[1]
+    return np.tile(problem.economy.steady, (problem.horizon, 1))
+
+
+def other_optima(problem: Problem, best: Solution, start: Array, count: int) -> list[Solution]:
+    """The optima reached from `count` more starts: seeded paths of the instruments.
+
+    They alternate between holding an instrument at a level for the whole horizon and for a part
+    of it, which is what tells suppressing an epidemic from living through it.
+    """
+    found, random = [], np.random.default_rng(0)
+    move = best.point.x - start
+    peak = np.take_along_axis(move, np.abs(move).argmax(axis=0)[None], axis=0)[0]
+    peak = np.where(np.abs(peak) > 1e-6, peak, 0.5)
+    for k in range(count):
+        watch.announce(f"trying start {k + 2} of {count + 1}")
+        length = problem.horizon if k % 2 == 0 else random.integers(problem.horizon) + 1
+        level = peak * (1.0 if k == 0 else random.uniform(0.2, 2, len(peak)))
+        x = start + level * (np.arange(problem.horizon) < length)[:, None] * problem.in_force.free
+        try:
+            x = np.clip(x, *instrument_limits(problem, best.ending, start))
+            found.append(plan_from(problem, _following(problem, x, None)))
+        except TimeLimitError:
+            raise
+        except (watch.Stalled, SolveError):
+            continue
+    return found
+
+
+def _within_bounds(problem: Problem, ending: Ending, x: Array) -> Array:
+    clipped = np.clip(x, *instrument_limits(problem, ending, x))
+    if np.allclose(clipped, x, rtol=1e-6, atol=1e-9):
+        return x
+    with suppress(watch.Stalled):
+        return _following(problem, clipped, x)
+    return x
+
+
+def _following(problem: Problem, x: Array, guess: Array | None) -> Array:
+    """The equilibrium that follows from the instruments' paths in `x`."""
+    columns = {name: problem.period.unknowns.index(name) for name in problem.question.instruments}
+    fixed = {name: x[:, j] for name, j in columns.items()}
+    return equilibrium_path(replace(problem, planning=False, fixed=fixed), guess, False)[1]

@@ -1,0 +1,104 @@
+"""Release the instruments from a starting path, under a proximal penalty that falls to zero.
+
+Handed the planner's problem outright, IPOPT wanders off into negative populations. The penalty
+keeps each step near a path that makes sense; a step that fails is undone and tried with more.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+
+import numpy as np
+from scipy import sparse
+
+from optpol.language.evaluation import Array
+from optpol.nlp.optimality import Optimality
+from optpol.nlp.program import Program
+from optpol.nlp.scaled import UNSEEN, Point, ScaledProgram
+from optpol.nlp.scaling import Units, extents
+from optpol.solvers import watch
+from optpol.solvers.ipopt import run_ipopt
+from optpol.solvers.linear import factorise, largest
+from optpol.solvers.newton import outside_domain
+from optpol.solvers.polish import polish
+
+_MOST_WEIGHT = 1e5
+_MOST_STEPS = 60
+_STEP_ITERATIONS = 30
+
+
+def release(program: Program, start: Point, weight: float = 1.0) -> Point:
+    """The optimum reached from `start`, polished. Raises `Stalled`."""
+    for point, used in proximal_steps(program, start, weight, "releasing the instruments"):
+        if used == 0:
+            for candidate in _tails(program, point):
+                with suppress(watch.Stalled):
+                    return polish(program, candidate)
+    raise AssertionError("the steps end only by stalling")
+
+
+def proximal_steps(
+    program: Program, point: Point, weight: float, stage: str
+) -> Iterator[tuple[Point, float]]:
+    """Each step that succeeds, with its weight. Asked for more after weight 0, it tries again."""
+    chosen, reach = program.free.any(axis=0), extents(program, point.x)
+    least, fall, logs, failures = 1e-2, 10.0, True, 0
+    for step in range(1, _MOST_STEPS + 1):
+        watch.announce(f"{stage}, step {step}")
+        units = Units.of(program, point.x, logs)
+        # An instrument's unit must not shrink to the size of a first, cautious step.
+        units = replace(units, unit=np.where(chosen, np.maximum(reach, units.unit), units.unit))
+        moved = _step(program, point, units, weight)
+        if moved is not None:
+            point = moved
+            yield point, weight
+        if moved is not None and weight > 0:
+            weight = weight / fall if weight / fall > 0.99 * least else 0.0
+            fall = min(1.5 * fall, 10)
+            continue
+        failures, fall = failures + 1, 2.0
+        logs = failures % 4 < 3
+        weight, least = (4 * weight, least) if weight else (least / 2, least / 5)
+        if weight > _MOST_WEIGHT or least < 1e-7:
+            break
+    raise watch.Stalled(point.x)
+
+
+def _step(program: Program, point: Point, units: Units, weight: float) -> Point | None:
+    here = Optimality(program, point.x, point.multipliers)
+    scaled = ScaledProgram(program, point, units, here.worth, weight)
+    attempt = run_ipopt(scaled, 1e-5 if weight else 1e-8, _STEP_ITERATIONS * (1 if weight else 2))
+    if not attempt.converged or outside_domain(program, attempt.point.x).any():
+        return None
+    breach = largest(np.where(program.layout.inequality, here.residuals.clip(0), here.residuals))
+    # The last step's own slack in the equations, and the barrier, are worth this much.
+    noise = np.sum(np.abs(here.duals * here.complementarity)) + 1e-5 * program.layout.horizon
+    loss = (program.cost(attempt.point.x) - program.cost(point.x)) / here.worth
+    return None if breach < 1e-5 and loss > 2 * noise else attempt.point
+
+
+def _tails(program: Program, point: Point) -> Iterator[Point]:
+    """Starts for the polish: first with the periods that IPOPT cannot see held at the last seen."""
+    layout = program.layout
+    seen = np.count_nonzero(program.discount ** np.arange(layout.horizon) > 100 * UNSEEN)
+    if seen < layout.horizon:
+        x, table = point.x.copy(), np.zeros(layout.equal.shape)
+        table.ravel()[layout.constrained] = point.multipliers
+        x[seen:], table[seen:] = x[seen - 1], table[seen - 1]
+        yield Point(x, table.ravel()[layout.constrained])
+    yield point
+
+
+def with_multipliers(program: Program, x: Array) -> Point:
+    """`x` with the multipliers that leave the Lagrangian's slope to the instruments alone."""
+    multipliers, equal = np.zeros(len(program.layout.constrained)), ~program.layout.inequality
+    here = Optimality(program, x, multipliers)
+    # Least squares: with an instrument held fixed, the equations may be close to singular.
+    leeway = sparse.diags_array(np.where(program.free.ravel(), 1.0, 1e-8))
+    factors = factorise(here.bordered(leeway, equal))
+    if factors is not None:
+        duals = factors.solve(np.concatenate([-here.gradient, np.zeros(equal.sum())]))[x.size :]
+        multipliers[equal] = np.nan_to_num(duals) * here.worth / here.row_sizes[equal]
+    return Point(x, multipliers)
