@@ -6,9 +6,9 @@ Numbers in comments are the lecture's equations. Weeks count from 1, as in its l
 from collections.abc import Iterable
 
 import pandas as pd
+from optpol.problems._frontier import efficient_points, frontier_table
 
 from optpol import Model, Output, Param, Statistic, Var, Variant, Welfare, solve
-from optpol.problems._frontier import efficient_points, frontier_table
 
 __all__ = ["efficient_frontier", "model", "simple_frontier"]
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -74,11 +75,14 @@ class _Revaluation:
         self._names, self._dates = list(self._recursions), np.arange(solution.problem.horizon + 1)
         self._factors: Any = None
 
+    @cached_property
+    def _before(self) -> Array:
+        return self._residuals(self._base)
+
     def at(self, scale: float) -> Lookup:
         shifts = np.zeros((len(self._names), len(self._dates)))
         if not self._names:
             return self._moved(scale, shifts)
-        before = self._residuals(self._base)
         for iteration in range(30):
             lookup = self._moved(scale, shifts)
             residuals = self._residuals(lookup)
@@ -87,9 +91,9 @@ class _Revaluation:
                 self._factors = self._factorised(lookup, residuals)
             if self._factors is None:
                 break
-            step = self._factors.solve(before - residuals).reshape(shifts.shape)
+            step = self._factors.solve(self._before - residuals).reshape(shifts.shape)
             shifts = shifts + step
-            if largest(step) <= 1e-9 * max(largest(shifts), 1e-3):
+            if largest(step) <= 1e-6 * max(largest(shifts), 1e-3):
                 return self._moved(scale, shifts)
         return self._moved(np.nan, shifts * np.nan)
 
@@ -117,7 +121,7 @@ class _Revaluation:
         jacobian = sparse.csc_array((size, size))
         for slot in symbols(*self._recursions.values()):
             if slot.name in self._names and not slot.steady:
-                nudge = 1e-6 * (1 + largest(lookup(slot)))
+                nudge = 1e-4 * (1 + largest(lookup(slot)))
                 nudged = self._residuals(_nudged(lookup, slot, nudge))
                 columns = np.tile(
                     self._names.index(slot.name) * length + self._dated(slot), len(self._names)

@@ -96,9 +96,7 @@ def _statistics(solution: Solution) -> tuple[dict[str, float | None], dict[str, 
 
 def _multipliers(solution: Solution) -> Table:
     problem = solution.problem
-    layout = problem.program(solution.ending).layout
-    table = np.zeros(layout.equal.shape)
-    table.ravel()[layout.constrained] = solution.point.multipliers
+    table = problem.program(solution.ending).layout.tabled(solution.point.multipliers)
     shown = (problem.in_force.equal.any(axis=0)) | problem.period.of_kind("constraint")
     multipliers: Table = {}
     for i in np.flatnonzero(shown):

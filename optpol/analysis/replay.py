@@ -12,10 +12,9 @@ from optpol.errors import SolveError, TimeLimitError
 from optpol.language.evaluation import Array
 from optpol.language.question import longest_horizon
 from optpol.nlp.scaling import extents
-from optpol.solvers import dense, watch
-from optpol.solvers.ending import open_ends
+from optpol.solvers import watch
+from optpol.solvers.ending import open_ends, rules_resume, unstable
 from optpol.solvers.equilibrium import solve_equilibrium
-from optpol.solvers.linear import largest
 from optpol.solvers.planner import plan_from
 from optpol.solvers.roots import spare_stable_roots
 from optpol.solvers.verification import Solution
@@ -36,7 +35,7 @@ def replay(plan: Solution, gain: float | None) -> Replay:
     problem, spec = plan.problem, plan.problem.question.spec
     criterion, welfare = problem.question.criterion, welfare_of(plan)
     assert criterion is not None and welfare is not None
-    resumes = rules_resume(plan)
+    resumes = rules_resume(problem, plan.ending)
     if not resumes and criterion.stops_at_horizon(problem.discount):
         return Replay()
     extension = max(min(3 * problem.horizon, max(problem.horizon, 1000)), min(spec.horizon, 1000))
@@ -64,29 +63,17 @@ def replay(plan: Solution, gain: float | None) -> Replay:
     return Replay(replayed, longer.problem.horizon)
 
 
-def rules_resume(plan: Solution) -> bool:
-    """Whether the rules carry on where the plan leaves off, as its welfare assumes."""
-    problem = plan.problem
-    if any(name not in problem.question.spec.rules for name in problem.question.instruments):
-        return False
-    static = replace(problem, planning=False).final_static
-    return (
-        not problem.priced or largest(dense.errors(static.equilibrium, plan.ending.steady)) < 1e-8
-    )
-
-
 def ending_warnings(solution: Solution) -> list[str]:
     """What the steady state after the horizon says about the answer."""
     problem, ending, spec = solution.problem, solution.ending, solution.problem.question.spec
     horizon = counted(problem.horizon, spec.time_unit)
     if problem.planning:
-        if problem.priced and rules_resume(solution):
-            if not problem.dormant and spare_stable_roots(problem, ending.steady) < 0:
-                return [
-                    f"The steady state after the horizon of {horizon} is unstable (in an "
-                    "epidemic: no herd immunity), so the planner's prices for the final states "
-                    "cannot be trusted. Lengthen the horizon."
-                ]
+        if problem.priced and unstable(problem, ending):
+            return [
+                f"The steady state after the horizon of {horizon} is unstable (in an epidemic: no "
+                "herd immunity), so the planner's prices for the final states cannot be trusted. "
+                "Lengthen the horizon."
+            ]
         return []
     if not ending.exists:
         return []

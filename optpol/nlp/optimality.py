@@ -9,8 +9,7 @@ from scipy import sparse
 
 from optpol.language.evaluation import Array
 from optpol.nlp.program import Matrix, Program
-from optpol.nlp.scaled import UNSEEN
-from optpol.nlp.scaling import row_sizes, scaled, sizes_of
+from optpol.nlp.scaling import measured, scaled
 
 # Keeps the matrix regular where binding constraints repeat one another.
 _SOFTENING = 1e-11
@@ -19,9 +18,7 @@ _SOFTENING = 1e-11
 class Optimality:
     def __init__(self, program: Program, x: Array, multipliers: Array) -> None:
         self.program, self.x, self.multipliers = program, x, multipliers
-        self.sizes = sizes_of(program, x)
-        self.jacobian = program.jacobian(x)
-        self.row_sizes = row_sizes(self.jacobian, self.sizes)
+        self.jacobian, self.row_sizes, self.sizes = measured(program, x)
         self.residuals = program.residuals(x) / self.row_sizes
         gradient, terms = program.stationarity(x, multipliers)
         self._terms = terms * self.sizes
@@ -30,10 +27,14 @@ class Optimality:
 
     @cached_property
     def worth(self) -> float:
-        """The objective's unit: what an instrument does to welfare in a period, term by term."""
+        """The objective's unit: what an instrument does to welfare in a period, term by term.
+
+        All of those terms may vanish at the optimum, so a typical variable's set a floor.
+        """
         program = self.program
-        seen = program.free.ravel() & (program.discount**program.layout.column_time > UNSEEN)
-        worth = float(self._terms[seen].max(initial=0))
+        terms = self._terms.reshape(self.x.shape)[: program.in_sight].max(axis=0)
+        typical = np.median(terms[terms >= 1e-9 * terms.max()]) if np.isfinite(terms).all() else 0
+        worth = float(max(terms[program.free.any(axis=0)].max(initial=0), typical / 4))
         return worth if 1e-100 < worth < np.inf else 1.0
 
     @property

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import threading
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
@@ -33,21 +34,22 @@ class Mapped:
             "period", [slots, parameters], [casadi.densify(output)], {"cse": True}
         )
         self._size = output.numel()
-        self._over = lru_cache(maxsize=8)(self._mapped)
+        self._buffer = lru_cache(maxsize=8)(self._new_buffer)
 
     def __call__(self, slots: Array, parameters: Array) -> Array:
         result = np.empty((len(slots), self._size))
         if result.size:
             slots = np.ascontiguousarray(slots)
-            buffer, run = self._over(len(slots)).buffer()
+            buffer, run = self._buffer(len(slots), threading.get_ident())
             buffer.set_arg(0, slots.data)
             buffer.set_arg(1, parameters.data)
             buffer.set_res(0, result.data)
             run()
         return result
 
-    def _mapped(self, periods: int) -> Any:
-        return self._function.map("horizon", "serial", periods, [1], [])
+    def _new_buffer(self, periods: int, thread: int) -> Any:
+        """A buffer holds pointers between calls, so each thread has its own."""
+        return self._function.map("horizon", "serial", periods, [1], []).buffer()
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,7 @@ class Period:
             [0 if s.steady else s.shift - (s.name in predetermined) for s in self.slots], dtype=int
         )
         self.unknown = self.column < len(unknowns)
+        self.lagged = np.isin(np.arange(len(unknowns)), self.column[self.shift < 0])
         self._slots = casadi.SX.sym("slot", len(self.slots))
         self._parameters = casadi.SX.sym("parameter", len(parameters))
         leaves = {symbol: self._slots[i] for i, symbol in enumerate(self.slots)}
@@ -94,6 +97,12 @@ class Period:
         self.slopes = Derivatives(
             row, slot[None], Mapped(self._slots, self._parameters, self._slopes)
         )
+
+    @cached_property
+    def looks_ahead(self) -> Array:
+        """By row: whether it has a lead, and so binds the planner to a promise."""
+        leads = self.slopes.row[self.shift[self.slopes.slots[0]] > 0]
+        return np.isin(np.arange(len(self.rows)), leads)
 
     @cached_property
     def curvatures(self) -> Derivatives:

@@ -98,6 +98,12 @@ class Layout:
             columns[time, :, entry].T,
         )
 
+    def tabled(self, values: Array) -> Array:
+        """A vector over the constraints as a table by period and row, with zeros elsewhere."""
+        table = np.zeros(self.equal.shape)
+        table.ravel()[self.constrained] = values
+        return table
+
     @cached_property
     def jacobian(self) -> tuple[Entries, Pattern]:
         entries = self.entries(self.period.slopes, self.equal | self.unequal)
@@ -120,6 +126,11 @@ class Program:
     bound_sign: Array
     lower: Array
     upper: Array
+
+    @property
+    def in_sight(self) -> int:
+        """How many periods weigh enough for an optimiser's tolerance to see them."""
+        return int(np.count_nonzero(self.discount ** np.arange(self.layout.horizon) > 1e-3))
 
     def slots(self, x: Array) -> Array:
         grid, start = self.grid.copy(), -self.layout.dates[0]

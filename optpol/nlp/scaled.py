@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -10,10 +11,7 @@ from optpol.language.evaluation import Array
 from optpol.nlp.program import Pattern, Program
 from optpol.nlp.scaling import RowUnits, Units
 
-# An optimiser's tolerance cannot see periods that weigh less than this.
-UNSEEN = 1e-6
-# Holds the instruments of those periods still, so that the barrier does not carry them off.
-_ANCHOR = 1e-9
+_STATE_PULL = 0.1
 
 
 @dataclass(frozen=True)
@@ -24,11 +22,23 @@ class Point:
     multipliers: Array
 
 
+class _Evaluation:
+    """The program at one y. An optimiser asks several things of each."""
+
+    def __init__(self, program: Program, units: Units, y: Array) -> None:
+        self._program, self.y, self.x = program, y.copy(), units.decode(y)
+        self.sizes, self.rows = units.sizes(self.x), program.rows(self.x).ravel()
+
+    @cached_property
+    def slopes(self) -> Array:
+        return self._program.slopes(self.x).ravel()
+
+
 class ScaledProgram:
     """Flat vectors in, flat vectors out: all that a back end needs.
 
     `worth` is the unit of the objective, and `proximity` weighs a penalty on the distance of the
-    instruments from `start`.
+    instruments and states from `start`.
     """
 
     def __init__(
@@ -40,13 +50,16 @@ class ScaledProgram:
         self._rows = layout.constrained[~self._is_bound]
         self._row_units = RowUnits.of(program, x, units).only(~self._is_bound)
         factor = program.discount ** np.arange(len(program.weights))
+        self.least_weight = factor[-1]
         self._present = np.maximum(factor[layout.row_time], 1e-200) / worth
         self._cost = (program.weights * factor[:, None]).ravel() / worth
         self._scored = np.flatnonzero(self._cost)
-        self._cost_at_start = program.rows(x).ravel()[self._scored]
         self._centre = units.encode(x)
-        weight = factor[layout.column_time]
-        self._pull = program.free.ravel() * (proximity * weight + _ANCHOR * (weight < UNSEEN))
+        self._last = _Evaluation(program, units, self._centre)
+        self._cost_at_start = self._last.rows[self._scored]
+        # Held near a fixed path, an instrument can leave the states unstable: restrain them too.
+        pull = np.where(program.free, 1.0, _STATE_PULL * (layout.period.lagged & ~units.logged))
+        self._pull = pull.ravel() * proximity * factor[layout.column_time]
         self._lay_out_derivatives()
         self._lay_out_bounds(x)
         self.start = np.clip(self._centre, self.lower, self.upper)
@@ -58,16 +71,15 @@ class ScaledProgram:
         )
 
     def objective(self, y: Array) -> float:
-        rows = self.program.rows(self.units.decode(y)).ravel()[self._scored] - self._cost_at_start
+        rows = self._at(y).rows[self._scored] - self._cost_at_start
         penalty = np.sum(self._pull * (y - self._centre) ** 2) / 2
         return float(np.sum(self._cost[self._scored] * rows) + penalty)
 
     def gradient(self, y: Array) -> Array:
-        x = self.units.decode(y)
-        return self._slope(x, self._cost) * self.units.sizes(x) + self._pull * (y - self._centre)
+        return self._slope(y, self._cost) * self._at(y).sizes + self._pull * (y - self._centre)
 
     def constraints(self, y: Array) -> Array:
-        return self.program.rows(self.units.decode(y)).ravel()[self._rows] / self._row_units.at(y)
+        return self._at(y).rows[self._rows] / self._row_units.at(y)
 
     def jacobian(self, y: Array) -> Array:
         """The entries of `jacobian_pattern`."""
@@ -76,12 +88,12 @@ class ScaledProgram:
 
     def hessian(self, y: Array, cost_weight: float, duals: Array) -> Array:
         """The entries of `hessian_pattern`, the upper triangle."""
-        x, entries = self.units.decode(y), self.program.second_order
-        prices, sizes = cost_weight * self._cost, self.units.sizes(x)
+        x, entries = self._at(y).x, self.program.second_order
+        prices, sizes = cost_weight * self._cost, self._at(y).sizes
         prices[self._rows] += duals / self._row_units.at(y)
         direct = self.program.curvatures(x) * prices[entries.row] * sizes[entries.columns].prod(0)
         # The chain rule: through x = unit·exp(y), and through the units of the carried rows.
-        bent = (x * self.units.logged).ravel() * self._slope(x, prices)
+        bent = (x * self.units.logged).ravel() * self._slope(y, prices)
         cross = -(self._slopes(y) * duals[self._entry_row])[self._crossing]
         own = (duals * self.constraints(y))[self._row_units.carried]
         parts = [direct[self._upper], bent + cost_weight * self._pull, cross * self._twice, own]
@@ -96,16 +108,20 @@ class ScaledProgram:
         duals[self._is_bound] = pushing * self._tightest
         return Point(self.units.decode(y), duals / self._present)
 
-    def _slope(self, x: Array, prices: Array) -> Array:
+    def _at(self, y: Array) -> _Evaluation:
+        if not np.array_equal(y, self._last.y):
+            self._last = _Evaluation(self.program, self.units, y)
+        return self._last
+
+    def _slope(self, y: Array, prices: Array) -> Array:
         entries = self.program.first_order
-        terms = self.program.slopes(x).ravel()[entries.source] * prices[entries.row]
-        return np.bincount(entries.columns[0], terms, x.size)
+        terms = self._at(y).slopes[entries.source] * prices[entries.row]
+        return np.bincount(entries.columns[0], terms, y.size)
 
     def _slopes(self, y: Array) -> Array:
         """The Jacobian's entries, were the rows' units constant."""
-        x = self.units.decode(y)
-        slopes = self.program.slopes(x).ravel()[self._entry_source]
-        sizes = self.units.sizes(x)[self._entry_column]
+        slopes = self._at(y).slopes[self._entry_source]
+        sizes = self._at(y).sizes[self._entry_column]
         return slopes * sizes / self._row_units.at(y)[self._entry_row]
 
     def _lay_out_derivatives(self) -> None:

@@ -14,31 +14,52 @@ from optpol.nlp.program import Matrix, Program
 _NOISE = 1e-14
 # A spanning variable is measured against itself down to this share of its first value.
 _FLOOR = 1e-3
+_LEAST_SHARE = 1e-4
 _SMALLEST_LOGGED = 1e-140
 # A row is carried by logged variables where they make up this share of it in every period.
 _CARRIED = 0.1
 
 
 def extents(program: Program, x: Array) -> Array:
-    """By variable, its largest size on the path or in its history; 1 for one that is zero."""
+    """By variable, its largest size on the path, in its history or at rest; 1 for a zero."""
     inherited = program.grid[: -program.layout.dates[0], : x.shape[1]]
-    extent = np.abs(np.nan_to_num(np.vstack([x, inherited]), posinf=0, neginf=0)).max(axis=0)
+    steady = program.grid[-1, : x.shape[1]]
+    known = np.nan_to_num(np.vstack([x, inherited, steady]), posinf=0, neginf=0)
+    extent = np.abs(known).max(axis=0)
+    # An instrument that rests at zero may be tiny only because the planner has yet to use it.
+    extent = np.maximum(extent, program.free.any(axis=0) & (steady == 0))
     return np.where(extent > _NOISE * max(extent.max(), 1), extent, 1.0)
 
 
-def spanning(program: Program, x: Array) -> Array:
+def spanning(program: Program, x: Array, jacobian: Matrix) -> Array:
     """The variables, like the infected share, that start positive and span orders of magnitude."""
     first, least, most = x[0], x.min(axis=0), x.max(axis=0)
-    positive = (first > 0) & (least > -_FLOOR * first) & (most > _NOISE * extents(program, x))
+    positive = (first > 0) & (least > -_FLOOR * first) & ~program.free.any(axis=0)
     # One that merely decays might as well have been negative, unless its domain says otherwise.
-    wide = (most > 30 * first) | ((program.lower == 0) & (most > 100 * least))
-    return positive & wide & ~program.free.any(axis=0)
+    wide = positive & ((most > 30 * first) | ((program.lower == 0) & (most > 100 * least)))
+    if not wide.any():
+        return wide
+    # One that is small only as the difference of large terms is not small by nature.
+    return wide & (_shares(jacobian, _sizes(program, x, wide)).reshape(x.shape).min(axis=0) > 0.01)
 
 
-def sizes_of(program: Program, x: Array) -> Array:
+def measured(program: Program, x: Array) -> tuple[Matrix, Array, Array]:
+    """The Jacobian, with the sizes of its rows and of its unknowns."""
+    jacobian = program.jacobian(x)
+    sizes = _sizes(program, x, spanning(program, x, jacobian)).reshape(x.shape)
+    # A variable that is next to nothing in all its equations takes its size from them.
+    share = _shares(jacobian, sizes.ravel()).reshape(x.shape).max(axis=0)
+    sizes = (sizes / np.where(share > 0, np.minimum(share / _LEAST_SHARE, 1), 1)).ravel()
+    return jacobian, row_sizes(jacobian, sizes), sizes
+
+
+def _shares(jacobian: Matrix, sizes: Array) -> Array:
+    return (abs(jacobian).T @ (1 / row_sizes(jacobian, sizes))) * sizes
+
+
+def _sizes(program: Program, x: Array, wide: Array) -> Array:
     """Flat: how large each unknown is at its date."""
-    own = np.abs(x) + _FLOOR * x[0]
-    return np.where(spanning(program, x), own, extents(program, x)).ravel()
+    return np.where(wide, np.abs(x) + _FLOOR * x[0], extents(program, x)).ravel()
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,9 +71,11 @@ class Units:
 
     @classmethod
     def of(cls, program: Program, x: Array, logs: bool = False) -> Units:
-        wide = spanning(program, x)
+        jacobian, _, sizes = measured(program, x)
+        wide = spanning(program, x, jacobian)
         # Spanning variables move together: with only some in logs, their equations would bend.
-        return cls(extents(program, x), wide & (logs and (x[:, wide] > _SMALLEST_LOGGED).all()))
+        logs = logs and bool((x[:, wide] > _SMALLEST_LOGGED).all())
+        return cls(sizes.reshape(x.shape).max(axis=0), wide & logs)
 
     def encode(self, x: Array) -> Array:
         y = x / self.unit

@@ -22,9 +22,11 @@ _MOST_STEPS = 80
 _STEP_ITERATIONS = 12
 
 
-def walk(solve_at: Callable[[float, Array], Array], x: Array, what: str) -> Array:
+def walk(
+    solve_at: Callable[[float, Array], Array], x: Array, what: str, step: float = 0.25
+) -> Array:
     """Carry the solution `x` of problem 0 to that of problem 1. Raises `Stalled`."""
-    done, step = 0.0, 0.25
+    done = 0.0
     for _ in range(_MOST_STEPS):
         share = min(done + step, 1.0)
         watch.announce(f"continuation, at {share:.0%} of {what}")

@@ -15,7 +15,7 @@ from optpol.language.structure import quoted
 from optpol.nlp.economy import Ending
 from optpol.nlp.problem import Problem
 from optpol.nlp.program import Program
-from optpol.nlp.scaling import row_sizes, scaled, sizes_of
+from optpol.nlp.scaling import measured, scaled
 from optpol.solvers import watch
 from optpol.solvers.linear import factorise, largest
 from optpol.solvers.newton import outside_domain
@@ -69,7 +69,7 @@ def _cause(problem: Problem, x: Array) -> str:
             f"{when(problem, int(t))}. Welfare may have no maximum, or the constraints no room: "
             "bound the instruments, or give their changes a cost."
         )
-    residuals = np.abs(program.residuals(x)) / row_sizes(program.jacobian(x), sizes_of(program, x))
+    residuals = np.abs(program.residuals(x)) / measured(program, x)[1]
     worst = int(np.argmax(residuals))
     return singularity(problem, program, x) or (
         f"the largest residual is {residuals[worst]:.1e}, in {place_of(problem, program, worst)}. "
@@ -128,8 +128,8 @@ def beyond_domain(problem: Problem, program: Program, x: Array) -> str | None:
 
 def singularity(problem: Problem, program: Program, x: Array) -> str | None:
     """The variables behind a singular Jacobian, found by inverse iteration."""
-    jacobian, sizes = program.jacobian(x), sizes_of(program, x)
-    matrix = scaled(jacobian, 1 / row_sizes(jacobian, sizes), sizes)
+    jacobian, rows, sizes = measured(program, x)
+    matrix = scaled(jacobian, 1 / rows, sizes)
     random = np.random.default_rng(0)
     factors = factorise(matrix)
     exact = factors is None

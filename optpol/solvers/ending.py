@@ -7,6 +7,7 @@ two are solved for in turn until they agree.
 from __future__ import annotations
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -17,8 +18,9 @@ from optpol.nlp.economy import Ending
 from optpol.nlp.problem import Problem
 from optpol.nlp.scaled import Point
 from optpol.solvers import watch
-from optpol.solvers.dense import magnitudes
+from optpol.solvers.dense import errors, magnitudes
 from optpol.solvers.linear import largest
+from optpol.solvers.roots import spare_stable_roots
 from optpol.solvers.steady import among, come_to_rest, planners_rest
 
 _MOST_ROUNDS = 30
@@ -39,8 +41,8 @@ def ending_after(problem: Problem, x: Array, multipliers: Array | None = None) -
     states, nothing = among(spec, spec.states), among(spec, ())
     start = np.clip(x[-1], economy.lower, economy.upper)
     if problem.priced:
-        known = None if multipliers is None else multipliers[static.in_force]
-        rest = planners_rest(static, start, known, nothing, states, economy)
+        known = np.zeros(len(static.in_force)) if multipliers is None else multipliers
+        rest = planners_rest(static, start, known[static.in_force], nothing, states, economy)
     else:
         rest = come_to_rest(
             static.equilibrium, start, nothing, [states], economy.lower, economy.upper, essential
@@ -67,19 +69,37 @@ def ending_after(problem: Problem, x: Array, multipliers: Array | None = None) -
     return Ending(rest.z[: len(start)], prices)
 
 
+def rules_resume(problem: Problem, ending: Ending) -> bool:
+    """Whether the rules carry on where a plan leaves off, as its welfare assumes."""
+    if any(name not in problem.question.spec.rules for name in problem.question.instruments):
+        return False
+    static = replace(problem, planning=False).final_static
+    return not problem.priced or largest(errors(static.equilibrium, ending.steady)) < 1e-8
+
+
+def unstable(problem: Problem, ending: Ending) -> bool:
+    """Whether a small disturbance would grow after the horizon: no herd immunity."""
+    resumes = rules_resume(problem, ending) and not problem.dormant
+    return resumes and spare_stable_roots(problem, ending.steady) < 0
+
+
 def settle(
     problem: Problem, ending: Ending, point: Point, resolve: Callable[[Ending, Point], Point]
 ) -> tuple[Ending, Point]:
     """From a `point` that solves the problem with `ending`, a pair that agree with each other."""
     tried: list[Array] = []
     gaps: list[Array] = []
+    sane = problem.priced and not unstable(problem, ending)
     for _ in range(_MOST_ROUNDS):
         following = ending_after(problem, point.x, _last_multipliers(problem, ending, point))
         if not (open_ends(problem) or problem.priced):
             return following, point
+        if sane and unstable(problem, following):
+            # There the price of an outbreak has the wrong sign: keep the last prices that are sane.
+            following = Ending(following.steady, ending.prices)
         before, after = _flat(ending), _flat(following)
         gap = (after - before) / magnitudes(before if not tried else tried[0])
-        if largest(gap) < 1e-12 or (gaps and largest(gaps[-1]) / 2 < largest(gap) < 1e-9):
+        if largest(gap) < 1e-11 or (gaps and largest(gaps[-1]) / 2 < largest(gap) < 1e-9):
             return following, point
         tried.append(after)
         gaps.append(gap)
@@ -96,10 +116,7 @@ def settle(
 def _last_multipliers(problem: Problem, ending: Ending, point: Point) -> Array | None:
     if not problem.priced:
         return None
-    layout = problem.program(ending).layout
-    last, by_row = layout.row_time == problem.horizon - 1, np.zeros(len(problem.period.rows))
-    by_row[layout.row_index[last]] = point.multipliers[last]
-    return by_row
+    return problem.program(ending).layout.tabled(point.multipliers)[problem.horizon - 1]
 
 
 def _flat(ending: Ending) -> Array:

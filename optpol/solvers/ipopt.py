@@ -23,11 +23,11 @@ _OPTIONS = {
     "sb": "yes",
     "nlp_scaling_method": "none",
     # Every start is near a solution: keep the barrier from pushing it away.
-    "mu_init": 1e-6,
     "bound_push": 1e-9,
     "bound_frac": 1e-9,
     "bound_mult_init_method": "mu-based",
     "bound_relax_factor": 0,
+    "warm_start_init_point": "yes",
     "warm_start_bound_push": 1e-9,
     "warm_start_bound_frac": 1e-9,
     "warm_start_slack_bound_push": 1e-9,
@@ -94,8 +94,8 @@ def run_ipopt(scaled: ScaledProgram, tolerance: float, most_iterations: int) -> 
     symbol = casadi.MX.sym("y", len(scaled.start))
     options = {
         "tol": tolerance,
+        "mu_init": max(10 * tolerance, 1e-6) * min(max(10 * scaled.least_weight, 1e-3), 1),
         "max_iter": most_iterations,
-        "warm_start_init_point": "yes",
     }
     solver = casadi.nlpsol(
         "optpol",

@@ -16,7 +16,8 @@ def factorise(matrix: Matrix) -> Any | None:
     if not np.isfinite(matrix.data).all():
         return None
     try:
-        return splu(matrix)
+        # The supernodes of a banded system are too small to repay SuperLU's blocking.
+        return splu(matrix, relax=1, panel_size=1)
     except RuntimeError:
         return None
 

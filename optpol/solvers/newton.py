@@ -9,7 +9,7 @@ import numpy as np
 
 from optpol.language.evaluation import Array
 from optpol.nlp.program import Program
-from optpol.nlp.scaling import extents, row_sizes, scaled, sizes_of
+from optpol.nlp.scaling import extents, measured, scaled
 from optpol.solvers import watch
 from optpol.solvers.linear import factorise, largest
 
@@ -22,8 +22,8 @@ def newton(program: Program, x: Array, most_iterations: int = 30) -> Array:
     """The solution near `x`, to rounding error and inside the domain. Raises `Stalled`."""
     previous = error = np.inf
     for _ in range(most_iterations):
-        jacobian, sizes = program.jacobian(x), sizes_of(program, x)
-        weights = 1 / row_sizes(jacobian, sizes)
+        jacobian, rows, sizes = measured(program, x)
+        weights = 1 / rows
         error = largest(program.residuals(x) * weights)
         if finished(error, previous):
             break
@@ -64,8 +64,10 @@ def damped_step(
     for share in 0.5 ** np.arange(10):
         trial = z + share * step
         following = factors.solve(residuals(trial)) * sizes
-        if np.sum((following / extent) ** 2) < max(length, GOOD_ENOUGH**2):
-            return trial
+        remaining = np.sum((following / extent) ** 2)
+        if remaining < max(length, GOOD_ENOUGH**2):
+            # Close to the root the next step is as good as Newton's, and already paid for.
+            return trial - following if remaining < 1e-4 * length else trial
     return None
 
 

@@ -11,14 +11,17 @@ from optpol.errors import SolveError, TimeLimitError
 from optpol.language.evaluation import Array
 from optpol.nlp.economy import Ending
 from optpol.nlp.problem import Problem
+from optpol.nlp.program import Program
 from optpol.nlp.scaled import Point
 from optpol.solvers import watch
-from optpol.solvers.diagnosis import explained
+from optpol.solvers.continuation import walk
+from optpol.solvers.diagnosis import explained, undefined
 from optpol.solvers.ending import ending_after, settle
 from optpol.solvers.equilibrium import equilibrium_path
 from optpol.solvers.feasibility import instrument_limits, nearly_feasible
 from optpol.solvers.polish import polish
 from optpol.solvers.release import release, with_multipliers
+from optpol.solvers.steady import starting_point
 from optpol.solvers.verification import Solution, verify
 
 
@@ -38,9 +41,8 @@ def solve_plan(problem: Problem, start: Array, guess: Array | None = None) -> So
 def plan_from(problem: Problem, start: Array, near: bool = False) -> Solution:
     with explained(problem):
         ending = ending_after(problem, start)
-        x = nearly_feasible(problem, ending, _within_bounds(problem, ending, start))
-        program = problem.program(ending)
-        point = release(program, with_multipliers(program, x), 0.0 if near else 1.0)
+        x = _within_bounds(problem, ending, start)
+        point = _optimum(problem, ending, x, 0.0 if near else 1.0)
 
         def resolve(end: Ending, last: Point) -> Point:
             with suppress(watch.Stalled):
@@ -51,11 +53,50 @@ def plan_from(problem: Problem, start: Array, near: bool = False) -> Solution:
     return verify(problem, ending, point)
 
 
+def _optimum(problem: Problem, ending: Ending, x: Array, weight: float) -> Point:
+    program = problem.program(ending)
+    if 1 < program.in_sight < problem.horizon:
+        # IPOPT drifts in periods that weigh nothing: give it the others, and let Newton go on.
+        head = replace(problem, horizon=program.in_sight)
+        with suppress(watch.Stalled):
+            return _lengthened(problem, ending, _optimum(head, ending, x[: head.horizon], weight))
+    x = nearly_feasible(problem, ending, x)
+    return release(program, with_multipliers(program, x), weight)
+
+
+def _lengthened(problem: Problem, ending: Ending, point: Point) -> Point:
+    """The optimum over the whole horizon, by stretching the quiet part of a shorter one."""
+    shortest, width = point.x.shape
+
+    def packed(horizon: int, found: Point) -> Array:
+        layout = replace(problem, horizon=horizon).program(ending).layout
+        return np.hstack([found.x, layout.tabled(found.multipliers)[:horizon]])
+
+    def unpacked(table: Array) -> tuple[Program, Point]:
+        program = replace(problem, horizon=len(table)).program(ending)
+        multipliers = table[:, width:].ravel()[program.layout.constrained]
+        return program, Point(table[:, :width], multipliers)
+
+    def solve_at(share: float, table: Array) -> Array:
+        horizon = round(shortest * (problem.horizon / shortest) ** share)
+        repeats = np.ones(len(table), int)
+        repeats[len(table) - shortest // 3 - 1] += horizon - len(table)
+        return packed(horizon, polish(*unpacked(np.repeat(table, repeats, axis=0))))
+
+    return unpacked(walk(solve_at, packed(shortest, point), "the discounted tail", step=1.0))[1]
+
+
 def unruled_start(problem: Problem) -> Array:
     """Where an instrument has no rule: the path with it held at rest, or else a flat one."""
+    economy = problem.economy
+    paths = [np.tile(economy.steady, (problem.horizon, 1))]
     with suppress(watch.Stalled):
-        return equilibrium_path(replace(problem, planning=False), patient=False)[1]
-    return np.tile(problem.economy.steady, (problem.horizon, 1))
+        paths.insert(0, equilibrium_path(replace(problem, planning=False), patient=False)[1])
+    for x in paths:
+        if not undefined(problem, Ending(economy.steady), x):
+            return x
+    # The only steady state may be ruin, as when a cake is eaten up.
+    return np.tile(starting_point(economy, None)[0], (problem.horizon, 1))
 
 
 def other_optima(problem: Problem, best: Solution, start: Array, count: int) -> list[Solution]:

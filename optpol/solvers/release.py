@@ -8,7 +8,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import suppress
-from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
@@ -16,8 +15,8 @@ from scipy import sparse
 from optpol.language.evaluation import Array
 from optpol.nlp.optimality import Optimality
 from optpol.nlp.program import Program
-from optpol.nlp.scaled import UNSEEN, Point, ScaledProgram
-from optpol.nlp.scaling import Units, extents
+from optpol.nlp.scaled import Point, ScaledProgram
+from optpol.nlp.scaling import Units
 from optpol.solvers import watch
 from optpol.solvers.ipopt import run_ipopt
 from optpol.solvers.linear import factorise, largest
@@ -33,9 +32,8 @@ def release(program: Program, start: Point, weight: float = 1.0) -> Point:
     """The optimum reached from `start`, polished. Raises `Stalled`."""
     for point, used in proximal_steps(program, start, weight, "releasing the instruments"):
         if used == 0:
-            for candidate in _tails(program, point):
-                with suppress(watch.Stalled):
-                    return polish(program, candidate)
+            with suppress(watch.Stalled):
+                return polish(program, point)
     raise AssertionError("the steps end only by stalling")
 
 
@@ -43,14 +41,10 @@ def proximal_steps(
     program: Program, point: Point, weight: float, stage: str
 ) -> Iterator[tuple[Point, float]]:
     """Each step that succeeds, with its weight. Asked for more after weight 0, it tries again."""
-    chosen, reach = program.free.any(axis=0), extents(program, point.x)
     least, fall, logs, failures = 1e-2, 10.0, True, 0
     for step in range(1, _MOST_STEPS + 1):
         watch.announce(f"{stage}, step {step}")
-        units = Units.of(program, point.x, logs)
-        # An instrument's unit must not shrink to the size of a first, cautious step.
-        units = replace(units, unit=np.where(chosen, np.maximum(reach, units.unit), units.unit))
-        moved = _step(program, point, units, weight)
+        moved = _step(program, point, Units.of(program, point.x, logs), weight)
         if moved is not None:
             point = moved
             yield point, weight
@@ -69,26 +63,22 @@ def proximal_steps(
 def _step(program: Program, point: Point, units: Units, weight: float) -> Point | None:
     here = Optimality(program, point.x, point.multipliers)
     scaled = ScaledProgram(program, point, units, here.worth, weight)
-    attempt = run_ipopt(scaled, 1e-5 if weight else 1e-8, _STEP_ITERATIONS * (1 if weight else 2))
+    breach = largest(np.where(program.layout.inequality, here.residuals.clip(0), here.residuals))
+    # A heavier penalty shortens neither the last step nor the way back from an infeasible start.
+    patience = 5 if breach > 1e-2 else 1 if weight else 2
+    attempt = run_ipopt(scaled, 1e-5 if weight else 1e-8, patience * _STEP_ITERATIONS)
     if not attempt.converged or outside_domain(program, attempt.point.x).any():
         return None
-    breach = largest(np.where(program.layout.inequality, here.residuals.clip(0), here.residuals))
-    # The last step's own slack in the equations, and the barrier, are worth this much.
-    noise = np.sum(np.abs(here.duals * here.complementarity)) + 1e-5 * program.layout.horizon
-    loss = (program.cost(attempt.point.x) - program.cost(point.x)) / here.worth
-    return None if breach < 1e-5 and loss > 2 * noise else attempt.point
+    loss = (_lagrangian(program, attempt.point) - _lagrangian(program, point)) / here.worth
+    # A start that breaks a constraint has to lose; any other may lose only what the barrier costs.
+    return None if breach < 1e-5 and loss > 1e-4 * program.layout.horizon else attempt.point
 
 
-def _tails(program: Program, point: Point) -> Iterator[Point]:
-    """Starts for the polish: first with the periods that IPOPT cannot see held at the last seen."""
+def _lagrangian(program: Program, point: Point) -> float:
+    """The cost, corrected for what a loose tolerance leaves in the equations."""
     layout = program.layout
-    seen = np.count_nonzero(program.discount ** np.arange(layout.horizon) > 100 * UNSEEN)
-    if seen < layout.horizon:
-        x, table = point.x.copy(), np.zeros(layout.equal.shape)
-        table.ravel()[layout.constrained] = point.multipliers
-        x[seen:], table[seen:] = x[seen - 1], table[seen - 1]
-        yield Point(x, table.ravel()[layout.constrained])
-    yield point
+    slack = point.multipliers * program.residuals(point.x) * program.discount**layout.row_time
+    return program.cost(point.x) + np.sum(slack[~layout.inequality])
 
 
 def with_multipliers(program: Program, x: Array) -> Point:

@@ -88,25 +88,39 @@ def _guesses(start: Array, movable: Array, lower: Array, upper: Array) -> Iterat
 
 
 def planners_rest(
-    static: Static, x: Array, multipliers: Array | None, given: Array, states: Array, e: Economy
+    static: Static, x: Array, inherited: Array, given: Array, states: Array, economy: Economy
 ) -> Rest:
-    """The steady state of a timeless planner, as the unknowns followed by their multipliers."""
-    count = np.count_nonzero(static.in_force)
-    if multipliers is None:
-        residuals, jacobian, sizes = static.planner(np.concatenate([x, np.zeros(count)]))
-        equal = static.regime.equal[0][static.in_force]
-        adjoint = np.nan_to_num(jacobian[count:, len(x) :] / sizes[count:, None]) * equal
-        target = np.nan_to_num(-residuals[count:] / sizes[count:])
-        multipliers = np.linalg.lstsq(adjoint, target, rcond=1e-10)[0]
-    no, unbounded = np.zeros(count, bool), np.full(count, np.inf)
-    return come_to_rest(
-        static.planner,
-        np.concatenate([x, multipliers]),
-        np.concatenate([given, no]),
-        [np.concatenate([states, no]), np.concatenate([np.zeros_like(states), ~no])],
-        np.concatenate([e.lower, -unbounded]),
-        np.concatenate([e.upper, unbounded]),
-    )
+    """The steady state of a timeless planner, as the unknowns followed by their multipliers.
+
+    The multiplier of a lifetime utility has a unit root, and keeps its `inherited` value. Left
+    free, it drifts to where it cancels the objective and every policy looks optimal.
+    """
+    free, lower, upper = static.regime.free[0], economy.lower, economy.upper
+    at_rest = come_to_rest(static.equilibrium, x, given | free, [states], lower, upper, False)
+    x, count = at_rest.z if at_rest.found else x, len(inherited)
+    equal = static.regime.equal[0][static.in_force]
+
+    def adjoint(multipliers: Array) -> tuple[Array, Array, Array]:
+        residuals, jacobian, sizes = static.planner(np.concatenate([x, multipliers * equal]))
+        rows = count + np.flatnonzero(~free)
+        return residuals[rows], jacobian[rows, len(x) :], sizes[rows]
+
+    promises = static.period.looks_ahead[static.in_force] & equal
+    pins = dense.best_pins(dense.null_space(adjoint, np.zeros(count), equal), promises)
+    unbounded, nothing = np.full(count, np.inf), np.zeros(count, bool)
+    multipliers = dense.gauss_newton(adjoint, inherited, equal & ~pins, -unbounded, unbounded)
+    for held in (pins, nothing) if pins.any() else (nothing,):
+        rest = come_to_rest(
+            static.planner,
+            np.concatenate([x, multipliers]),
+            np.concatenate([given, held]),
+            [np.concatenate([states, nothing]), np.concatenate([np.zeros_like(states), promises])],
+            np.concatenate([lower, -unbounded]),
+            np.concatenate([upper, unbounded]),
+        )
+        if rest.found:
+            break
+    return rest
 
 
 def initial_economy(
@@ -115,7 +129,7 @@ def initial_economy(
     """The economy at these parameters, with the steady state of its rules."""
     spec = question.spec
     blank = Economy(spec, parameters, np.zeros(len(spec.variables)))
-    start, given, anchored = _starting_point(blank, near)
+    start, given, anchored = starting_point(blank, near)
     economy = replace(blank, steady=start)
     # An instrument without a rule rests where its planner would put it.
     unruled = tuple(name for name in spec.controls if name not in spec.rules)
@@ -126,11 +140,14 @@ def initial_economy(
     data = problem.resting_line()[len(start) :]
     static = Static(period, problem.parameters, data, regime, None, problem.discount)
     rest = come_to_rest(static.equilibrium, start, given, [anchored], blank.lower, blank.upper)
-    if rest.found and problem.has_tail and (rest.loose & among(spec, unruled)).any():
-        x = np.where(anchored & ~rest.loose, start, rest.z)
-        best = planners_rest(static, x, None, given, anchored, economy)
-        if best.found:
-            rest = Rest(best.z[: len(x)], best.errors, best.loose[: len(x)])
+    if problem.has_tail and (among(spec, unruled) & ~given).any():
+        for x in (rest.z, start):
+            best = planners_rest(
+                static, x, np.zeros(static.in_force.sum()), given, anchored, economy
+            )
+            if best.found:
+                rest = Rest(best.z[: len(x)], best.errors, best.loose[: len(x)])
+                break
     _check(question, static, rest, given)
     return replace(blank, steady=rest.z if rest.found else start)
 
@@ -139,7 +156,7 @@ def among(spec: Spec, names: Container[str]) -> Array:
     return np.array([name in names for name in spec.variables])
 
 
-def _starting_point(blank: Economy, near: Array | None) -> tuple[Array, Array, Array]:
+def starting_point(blank: Economy, near: Array | None) -> tuple[Array, Array, Array]:
     """Where to start, which values the model states, and which states have an initial value."""
     spec, lower, upper = blank.spec, blank.lower, blank.upper
     middle = np.where(np.isfinite(lower), lower + 1, np.minimum(upper - 1, 1))

@@ -15,7 +15,7 @@ from optpol.nlp.optimality import Optimality
 from optpol.nlp.problem import Problem
 from optpol.nlp.program import Program
 from optpol.nlp.scaled import Point
-from optpol.nlp.scaling import row_sizes, sizes_of
+from optpol.nlp.scaling import measured
 from optpol.nlp.timeline import Timeline
 from optpol.solvers.diagnosis import (
     beyond_domain,
@@ -80,10 +80,7 @@ def _residuals(problem: Problem, ending: Ending, x: Array) -> float:
     """The user's equations, evaluated afresh in NumPy, relative to the size of their terms."""
     program, regime = problem.program(ending), problem.in_force
     timeline = problem.timeline(x, ending)
-    floors = np.zeros(program.layout.equal.shape)
-    floors.ravel()[program.layout.constrained] = row_sizes(
-        program.jacobian(x), sizes_of(program, x)
-    )
+    floors = program.layout.tabled(measured(program, x)[1])
     errors = np.zeros(regime.equal.shape)
     for i in np.flatnonzero((regime.equal | regime.unequal).any(axis=0)):
         row = problem.period.rows[i]
