@@ -21,6 +21,6 @@ for axes, problem in zip(figure.subplots(1, 2), (sir, kubota), strict=True):
     axes.plot(efficient.lost_output, efficient.deaths, "o-", color="black", label="Best path")
     axes.set_title(problem.model.name)
     axes.set_xlabel("Output lost in 100 weeks (weeks)")
-    axes.set_ylabel("Deaths by week 100 (% of initial population)")
+    axes.set_ylabel("Deaths (% of initial population)")
     axes.legend(frameon=False)
 figure.savefig(sys.argv[1] if len(sys.argv) > 1 else "frontier.pdf")

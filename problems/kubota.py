@@ -6,9 +6,10 @@ Numbers in comments are the lecture's equations. Weeks count from 1, as in its l
 from collections.abc import Iterable
 
 import pandas as pd
-from optpol.problems._frontier import efficient_points, frontier_table
 
 from optpol import Model, Output, Param, Statistic, Var, Variant, Welfare, solve
+
+from ._frontier import efficient_points, frontier_table
 
 __all__ = ["efficient_frontier", "model", "simple_frontier"]
 
@@ -109,7 +110,7 @@ model = Model(
 
 
 def simple_frontier(
-    levels: Iterable[float] = tuple(k / 10 for k in range(11)),
+    levels: Iterable[float] = (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.8, 1),
     *,
     weeks: tuple[int, int] = (10, 30),
     economy: Model = model,
@@ -120,7 +121,7 @@ def simple_frontier(
 
 
 def efficient_frontier(
-    weights: Iterable[float] = (1000, 3000, 4000, 5000, 6000, 8000, 12_000, 30_000),
+    weights: Iterable[float] = (0, 4500, 5000, 6000, 8000, 12_000, 30_000),
     *,
     economy: Model = model,
 ) -> pd.DataFrame:

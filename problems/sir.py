@@ -6,9 +6,10 @@ Numbers in comments are the lecture's equations. Weeks count from 1, as in its l
 from collections.abc import Iterable
 
 import pandas as pd
-from optpol.problems._frontier import efficient_points, frontier_table
 
 from optpol import Model, Output, Param, Statistic, Var, Variant, Welfare, solve
+
+from ._frontier import efficient_points, frontier_table
 
 __all__ = ["efficient_frontier", "model", "simple_frontier"]
 
@@ -81,7 +82,7 @@ model = Model(
 
 
 def simple_frontier(
-    levels: Iterable[float] = tuple(k / 20 for k in range(13)),
+    levels: Iterable[float] = (0, 0.05, 0.1, 0.15, 0.2, 0.25, 0.3, 0.4, 0.5, 0.6),
     *,
     policy: str = "L",
     weeks: tuple[int, int] = (20, 40),
@@ -93,7 +94,7 @@ def simple_frontier(
 
 
 def efficient_frontier(
-    weights: Iterable[float] = (500, 1000, 2000, 2500, 3000, 4000, 6000, 10_000, 30_000),
+    weights: Iterable[float] = (0, 2500, 3000, 4000, 5000, 6000, 7000, 10_000, 30_000),
     *,
     economy: Model = model,
 ) -> pd.DataFrame:

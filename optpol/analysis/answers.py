@@ -104,7 +104,7 @@ def _plan(problem: Problem, guess: Array | None, starts: int) -> Run:
     optima += other_optima(problem, optima[0], start, starts - 1)
     welfares = np.array([welfare_of(optimum) for optimum in optima])
     best = optima[int(np.argmax(welfares))]
-    before = baseline and record(baseline, ending_warnings(baseline))
+    before = record(baseline, ending_warnings(baseline)) if baseline else None
     run = record(best, [*ending_warnings(best), *_optimum_warnings(best, welfares)])
     again = replay(best, None if before is None else float(welfares.max() - before.welfare))
     if starts > 1:

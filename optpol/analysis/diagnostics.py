@@ -28,7 +28,8 @@ def _findings(question: Question, horizon: object) -> Iterator[tuple[str, str]]:
     yield (
         "Structure",
         (
-            f"{counted(len(spec.variables), 'variable')}, {counted(len(spec.equations), 'equation')} "
+            f"{counted(len(spec.variables), 'variable')}, "
+            f"{counted(len(spec.equations), 'equation')} "
             f"and {counted(len(spec.rules), 'rule')}; every variable is matched to one"
         ),
     )

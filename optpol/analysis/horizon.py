@@ -42,9 +42,9 @@ def settled_run(problem: Problem, run_of: Callable[[Problem], Run]) -> Run:
 
 
 def _still_moving(shorter: Run, longer: Run, statistics: list[str], finite: bool) -> str:
-    if not finite and shorter.welfare is not None and longer.welfare is not None:
-        if abs(longer.welfare - shorter.welfare) > _WELFARE * abs(longer.welfare) + 1e-14:
-            return f"welfare moved from {shorter.welfare:.10g} to {longer.welfare:.10g}"
+    before, after = shorter.welfare or 0, longer.welfare or 0
+    if not finite and abs(after - before) > _WELFARE * abs(after) + 1e-14:
+        return f"welfare moved from {before:.10g} to {after:.10g}"
     for name in statistics:
         before, after = shorter.statistics[name] or 0, longer.statistics[name] or 0
         if abs(after - before) > _OTHERS * abs(after) + 1e-9:

@@ -40,7 +40,10 @@ def replay(plan: Solution, gain: float | None) -> Replay:
         return Replay()
     extension = max(min(3 * problem.horizon, max(problem.horizon, 1000)), min(spec.horizon, 1000))
     horizon = problem.horizon + (extension if resumes else problem.horizon)
-    allowed = _GAP * abs(gain or 0) + (1e-6 if gain is None else 1e-10) * max(abs(welfare), 1e-3)
+    if gain is not None and abs(gain) < 1e-9 * abs(welfare):
+        gain = None
+    # With no gain to measure the gap against, welfare itself serves.
+    allowed = (_GAP * abs(gain) if gain else 1e-4 * abs(welfare)) + 1e-11 * abs(welfare) + 1e-14
     longer = plan
     for _ in range(_MOST_DOUBLINGS + 1):
         watch.announce(f"replaying the plan over {counted(horizon, spec.time_unit)}")
@@ -137,7 +140,8 @@ def _too_short(
         text += " The plan pushes part of the cost past the horizon"
         j = int(np.argmax(humps))
         name = list(spec.variables)[j]
-        date = problem.horizon - 1 + int(after[:, j].argmax()) + (name in spec.predetermined)
-        peak = f": '{name}' rises again, to {after[:, j].max():.3g} in {unit} {date + spec.first_period}"
-        text += f"{peak if humps[j] > 1e-3 else ''}."
+        date = plan.timeline.periods[-1] + after[:, j].argmax() + (name in spec.predetermined)
+        if humps[j] > 1e-3:
+            text += f": '{name}' rises again, to {after[:, j].max():.3g} in {unit} {date}"
+        text += "."
     return text + " Lengthen the horizon."

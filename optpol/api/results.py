@@ -73,7 +73,7 @@ class Result:
     @property
     def equilibrium(self) -> Result | None:
         """Beside a plan, the equilibrium under the rules, if every instrument has one."""
-        return self._run.baseline and Result(self._run.baseline)
+        return Result(self._run.baseline) if self._run.baseline else None
 
     @property
     def statistics(self) -> dict[str, float]:

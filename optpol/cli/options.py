@@ -96,18 +96,20 @@ def _paths_in(file: Path, model: Model) -> dict[str, dict[int, float]]:
 
     spec = model._spec
     settable = [*spec.controls, *spec.exogenous]
-    periods, table = read_table(file)
+    periods, table = read_table(file, settable)
     paths = {}
     for column, values in table.items():
         if column in spec.variables and column not in settable:
             continue
-        if column not in settable:
+        alike = [name for name in settable if name.lower() == column.lower()]
+        if column not in settable and len(alike) != 1:
             raise InputError(
                 f"{file} has a column '{column}', which is no instrument or exogenous variable."
                 f"{suggest(column, settable)}"
             )
         pairs = zip(periods, values.tolist(), strict=True)
-        paths[column] = {t: value for t, value in pairs if not math.isnan(value)}
+        name = column if column in settable else alike[0]
+        paths[name] = {t: value for t, value in pairs if not math.isnan(value)}
     if not any(paths.values()):
         raise InputError(f"{file} has no values for {' or '.join(settable)}. Add that column.")
     return paths

@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 
 from optpol.errors import InputError
 from optpol.language.evaluation import KINKS
-from optpol.language.expressions import Call, Relation, Symbol, nodes, symbols
+from optpol.language.expressions import Call, Relation, Symbol, nodes, symbols, to_text
 from optpol.language.model import as_mapping, as_names
 from optpol.language.reader import known, read_constraints, read_paths
 from optpol.language.schedules import Schedule, Span, read_span, whole_number
@@ -144,9 +144,9 @@ def _refuse_kinks(question: Question) -> None:
         places += [("the welfare criterion", part) for part in question.criterion.parts.values()]
     for place, expr in places:
         for node in nodes(expr):
-            if isinstance(node, Call) and node.function in KINKS:
-                if any(s.name in spec.variables and not s.steady for s in symbols(node)):
-                    raise InputError(
-                        f"{place} has a kink, {node.function}() of a variable, where a planner's "
-                        "optimum cannot be verified. Smooth it, or state a bound as a constraint."
-                    )
+            kinked = isinstance(node, Call) and node.function in KINKS
+            if kinked and any(s.name in spec.variables and not s.steady for s in symbols(node)):
+                raise InputError(
+                    f"{place} has a kink, {to_text(node)}, where a planner's optimum cannot be "
+                    "verified. Smooth it, or state a bound as a constraint."
+                )

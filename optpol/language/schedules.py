@@ -48,7 +48,7 @@ class Schedule:
 
 def whole_number(value: object, place: str, least: float = -math.inf) -> int:
     if isinstance(value, Real) and not isinstance(value, bool):
-        exact = float(value) if abs(value) < 1e300 else math.inf
+        exact = math.inf if isinstance(value, int) and abs(value) > 1e300 else float(value)
         if exact.is_integer() and exact >= least:
             return int(exact)
     bound = f" of at least {least:.0f}" if math.isfinite(least) else ""

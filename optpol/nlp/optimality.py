@@ -21,7 +21,7 @@ class Optimality:
         self.jacobian, self.row_sizes, self.sizes = measured(program, x)
         self.residuals = program.residuals(x) / self.row_sizes
         gradient, terms = program.stationarity(x, multipliers)
-        self._terms = terms * self.sizes
+        self._terms, self._hessian = terms * self.sizes, program.hessian(x, multipliers)
         self.gradient = gradient * self.sizes / self.worth
         self.duals = multipliers * self.row_sizes / self.worth
 
@@ -29,12 +29,18 @@ class Optimality:
     def worth(self) -> float:
         """The objective's unit: what an instrument does to welfare in a period, term by term.
 
-        All of those terms may vanish at the optimum, so a typical variable's set a floor.
+        Those terms may all vanish at the optimum. Its curvature and a typical variable's terms
+        set a floor.
         """
-        program = self.program
-        terms = self._terms.reshape(self.x.shape)[: program.in_sight].max(axis=0)
-        typical = np.median(terms[terms >= 1e-9 * terms.max()]) if np.isfinite(terms).all() else 0
-        worth = float(max(terms[program.free.any(axis=0)].max(initial=0), typical / 4))
+        program, chosen = self.program, self.program.free.any(axis=0)
+        terms, bends = (
+            np.nan_to_num(values, posinf=0).reshape(self.x.shape)[: program.in_sight].max(axis=0)
+            for values in (self._terms, np.abs(self._hessian.diagonal()) * self.sizes**2)
+        )
+        typical = np.median(terms[terms >= 1e-9 * terms.max()])
+        worth = float(
+            max(terms[chosen].max(initial=0), typical / 4, bends[chosen].max(initial=0) / 100)
+        )
         return worth if 1e-100 < worth < np.inf else 1.0
 
     @property
@@ -44,7 +50,7 @@ class Optimality:
 
     @property
     def complementarity(self) -> Array:
-        """By row: zero where it holds, with a multiplier of the right sign if it is an inequality."""
+        """By row: zero where it holds and, if an inequality, has the right multiplier."""
         inequality = self.program.layout.inequality
         return np.where(inequality, np.maximum(self.residuals, -self.duals), self.residuals)
 
@@ -59,8 +65,7 @@ class Optimality:
         present-value matrix without its underflow.
         """
         program = self.program
-        hessian = program.hessian(self.x, self.multipliers)
-        hessian = scaled(hessian, self.sizes / self.worth, self.sizes)
+        hessian = scaled(self._hessian, self.sizes / self.worth, self.sizes)
         if symmetric:
             hessian = program.redated(hessian, program.layout.column_time, 0.5)
         hessian = hessian + sparse.diags_array(shift * program.free.ravel())

@@ -46,10 +46,10 @@ def spanning(program: Program, x: Array, jacobian: Matrix) -> Array:
 def measured(program: Program, x: Array) -> tuple[Matrix, Array, Array]:
     """The Jacobian, with the sizes of its rows and of its unknowns."""
     jacobian = program.jacobian(x)
-    sizes = _sizes(program, x, spanning(program, x, jacobian)).reshape(x.shape)
+    plain = _sizes(program, x, spanning(program, x, jacobian))
     # A variable that is next to nothing in all its equations takes its size from them.
-    share = _shares(jacobian, sizes.ravel()).reshape(x.shape).max(axis=0)
-    sizes = (sizes / np.where(share > 0, np.minimum(share / _LEAST_SHARE, 1), 1)).ravel()
+    share = _shares(jacobian, plain).reshape(x.shape).max(axis=0)
+    sizes = plain / np.tile(np.where(share > 0, np.minimum(share / _LEAST_SHARE, 1), 1), len(x))
     return jacobian, row_sizes(jacobian, sizes), sizes
 
 

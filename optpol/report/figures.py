@@ -70,7 +70,10 @@ def draw(figure: Figure, runs: Mapping[str, Run], panels: Sequence[str], title: 
         for k, (label, run) in enumerate(runs.items()):
             if run in holders:
                 marker = _MARKERS[k // len(_STYLES) % len(_MARKERS)]
-                style = _STYLES[k % len(_STYLES)] | {"marker": marker, "markevery": 0.1}
+                style: dict[str, Any] = _STYLES[k % len(_STYLES)] | {
+                    "marker": marker,
+                    "markevery": 0.1,
+                }
                 (handles[label],) = axes.plot(run.periods, run.series[name], lw=1.5, ms=3, **style)
         description, unit = holders[0].labels[name]
         _dress(axes, np.concatenate([run.series[name] for run in holders]))

@@ -114,7 +114,7 @@ def _restored(folder: Path, summary: Any, prefix: str, baseline: Run | None = No
     for name in _TABLES:
         if wanted := summary["columns"].get(name):
             path = folder / f"{prefix}{name}.csv"
-            periods, table = read_table(path)
+            periods, table = read_table(path, wanted)
             if (len(periods), periods[0], periods[-1]) != (horizon, first, first + horizon - 1):
                 raise _damaged(path, f"it should have {horizon} periods from {first}")
             if missing := [column for column in wanted if column.strip() not in table]:

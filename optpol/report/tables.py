@@ -39,19 +39,28 @@ def table_bytes(periods: Iterable[int], table: Table) -> bytes:
     return csv_bytes(["t", *table], zip(periods, *columns, strict=True))
 
 
-def read_table(path: Path) -> tuple[list[int], Table]:
-    """The periods, and the other columns by name, NaN where a cell is empty."""
+def read_table(path: Path, expected: Sequence[str] = ()) -> tuple[list[int], Table]:
+    """The periods, and the other columns by name, NaN where a cell is empty.
+
+    A column without a number holds remarks and is left out, unless it is `expected` in any case.
+    """
     delimiter, lines = _rows(path)
     (_, header), *body = lines
     time = _time_column(header)
     names = {k: name.removeprefix("'") for k, name in enumerate(header) if name and k != time}
+    wanted = {name.lower() for name in expected}
+    names = {
+        k: name
+        for k, name in names.items()
+        if name.lower() in wanted or any(_starts_a_number(row[k : k + 1]) for _, row in body)
+    }
     if len(set(names.values())) < len(names):
         raise InputError(f"{path} has two columns of the same name. Rename or remove one.")
-    comma = any("," in cell for _, row in body for cell in row)
+    comma = any("," in cell for _, row in body for k, cell in enumerate(row) if k in names)
     periods: dict[int, list[float]] = {}
     for line, row in body:
         place = f"{path}, line {line}"
-        if any(row[len(header) :]) or len(row) <= max(time, *names):
+        if any(row[len(header) :]) or len(row) <= max([time, *names]):
             raise InputError(
                 f"{place} has {len(row)} cells under {len(header)} headings. Give every row a "
                 f"cell for each, separated by {delimiter!r}."
@@ -68,6 +77,10 @@ def read_table(path: Path) -> tuple[list[int], Table]:
         raise InputError(f"{path} has no rows under its header. Give one for each period.")
     order = sorted(periods)
     return order, dict(zip(names.values(), np.array([periods[t] for t in order]).T, strict=True))
+
+
+def _starts_a_number(cells: list[str]) -> bool:
+    return any(re.match(r"[-+−.,]*[0-9]", cell) for cell in cells)
 
 
 def _time_column(header: Sequence[str]) -> int:

@@ -40,7 +40,13 @@ def solve_plan(problem: Problem, start: Array, guess: Array | None = None) -> So
 
 def plan_from(problem: Problem, start: Array, near: bool = False) -> Solution:
     with explained(problem):
-        ending = ending_after(problem, start)
+        try:
+            ending = ending_after(problem, start)
+        except watch.Stalled:
+            # Constraints that no path can meet leave no steady state either, and explain more.
+            flat = Ending(start[-1])
+            nearly_feasible(problem, flat, _within_bounds(problem, flat, start))
+            raise
         x = _within_bounds(problem, ending, start)
         point = _optimum(problem, ending, x, 0.0 if near else 1.0)
 

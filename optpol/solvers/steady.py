@@ -68,7 +68,9 @@ def _root(
         for guess in _guesses(start, movable, lower, upper):
             z = method(system, guess, movable, lower, upper)
             error = largest(dense.errors(system, z))
-            if error < dense.TOLERANCE:
+            # k = 0 solves k = s*k^alpha, but no one means it. Its infinite slope gives it away.
+            ruin = not np.isfinite(system(np.where(np.abs(z) < 1e-9, 0, z))[1][:, movable]).all()
+            if error < dense.TOLERANCE and not (ruin and thorough):
                 # A zero should read as one, not as 1e-20.
                 clean = np.where(movable & (np.abs(z) < 1e-15), 0.0, z)
                 return clean if largest(dense.errors(system, clean)) < dense.TOLERANCE else z
@@ -81,10 +83,18 @@ def _root(
 
 def _guesses(start: Array, movable: Array, lower: Array, upper: Array) -> Iterator[Array]:
     yield start
+    yield np.where(movable, _plain_guess(lower, upper), start)
     random = np.random.default_rng(0)
     for spread in (0.3, 1.0, 1.0, 2.0, 2.0, 3.0) if movable.any() else ():
         trial = np.where(start == 0, 0.1, start) * random.lognormal(0, spread, len(start))
         yield np.where(movable & (trial > lower) & (trial < upper), trial, start)
+
+
+def _plain_guess(lower: Array, upper: Array) -> Array:
+    """1, or else something inside the domain."""
+    inside = np.where(np.isfinite(lower), lower + 1, upper - 1)
+    inside = np.where(np.isfinite(upper - lower), (lower + upper) / 2, inside)
+    return np.where((lower < 1) & (upper > 1), 1.0, inside)
 
 
 def planners_rest(
@@ -159,9 +169,7 @@ def among(spec: Spec, names: Container[str]) -> Array:
 def starting_point(blank: Economy, near: Array | None) -> tuple[Array, Array, Array]:
     """Where to start, which values the model states, and which states have an initial value."""
     spec, lower, upper = blank.spec, blank.lower, blank.upper
-    middle = np.where(np.isfinite(lower), lower + 1, np.minimum(upper - 1, 1))
-    middle = np.where(np.isfinite(upper - lower), (lower + upper) / 2, middle)
-    start = np.where((lower < 1) & (upper > 1), 1.0, middle) if near is None else near
+    start = _plain_guess(lower, upper) if near is None else near
     inherited: dict[str, Expr | None] = {
         symbol.name: expr
         for symbol, expr in sorted(spec.initial.items(), key=lambda item: item[0].shift)

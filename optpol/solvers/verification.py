@@ -85,10 +85,10 @@ def _residuals(problem: Problem, ending: Ending, x: Array) -> float:
     for i in np.flatnonzero((regime.equal | regime.unequal).any(axis=0)):
         row = problem.period.rows[i]
         if row.kind == "path":
-            residual, size = timeline.of(Symbol(row.name)) - regime.pins[row.name], 0
+            residual, size = timeline.of(Symbol(row.name)) - regime.pins[row.name], np.zeros(1)
         else:
             residual = timeline.of(row.expr)
-            size = sum(np.abs(timeline.of(term)) for term in terms(row.expr))
+            size = np.abs([timeline.of(term) for term in terms(row.expr)]).sum(axis=0)
         relative = residual / np.maximum(np.maximum(size, floors[: len(x), i]), 1e-300)
         errors[:, i] = np.select(
             [regime.equal[:, i], regime.unequal[:, i]], [np.abs(relative), relative.clip(0)]
@@ -111,14 +111,14 @@ def _optimality(problem: Problem, program: Program, point: Point) -> Checks:
             f"welfare still has a slope of {slopes.max():.1e} in '{problem.period.unknowns[j]}' "
             f"{when(problem, t)}, in current value."
         )
-    if not signs.max() <= TOLERANCE:
+    if not signs.max(initial=0) <= TOLERANCE:
         raise _Refuted(
             f"the multiplier of {place_of(problem, program, int(np.argmax(signs)))} has the wrong "
             "sign, or is not zero although the constraint is slack."
         )
     return {
         "stationarity": float(slopes.max()),
-        "complementarity": float(signs.max()),
+        "complementarity": float(signs.max(initial=0)),
         "curvature": _curvature(here),
     }
 
@@ -132,7 +132,7 @@ def _curvature(here: Optimality) -> str:
         matrix = here.matrix(shift, symmetric=True)
         if not np.isfinite(matrix.data).all():
             raise _Refuted("a second derivative is undefined (NaN) on the path.")
-        return negative_eigenvalues(matrix, times) - np.count_nonzero(here.active)
+        return negative_eigenvalues(matrix, times) - int(here.active.sum())
 
     if wrong_directions(-_FLAT) == 0:
         return "strict maximum"

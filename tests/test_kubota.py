@@ -1,0 +1,72 @@
+import numpy as np
+import pytest
+from optpol.problems import kubota, sir
+
+from optpol import plan, solve
+
+
+@pytest.mark.parametrize(
+    ("pi", "name"), [(5e-7, "kubota_dynare_pi5e-7.csv"), (4.8e-7, "kubota_dynare.csv")]
+)
+def test_dynares_paths(reference, pi, name):
+    theirs, ours = reference(name), solve(kubota.model.set(pi=pi)).paths
+    assert list(ours.index) == list(theirs.index)
+    for column in theirs:
+        assert (ours[column] - theirs[column]).abs().max() <= 1e-6 * theirs[column].abs().max()
+
+
+def test_dynares_headline_numbers():
+    run = solve("kubota")
+    assert run.paths["I"].idxmax() == 54
+    assert run.paths["I"].max() == pytest.approx(0.0278665, abs=1e-7)
+    assert run.paths["D"][100] == pytest.approx(0.00212823, abs=1e-8)
+    assert "not settled" in run.warnings[0]
+
+
+def test_the_derivation_has_a_disutility_of_one_half():
+    paths = solve(kubota.model.variant("derivation")).paths
+    flow = paths.Ur[20] - 0.96 ** (1 / 52) * paths.Ur[21]
+    assert flow == pytest.approx(np.log(39.835 / 1.3 / np.sqrt(0.001275)) - 0.5)
+
+
+def simulated(lockdown, quarantine):
+    """Infected, dead and output loss, by plain iteration."""
+    s, i, r, d, rows = 1.0, 0.001, 0.0, 0.0, []
+    for L, Q in zip(lockdown, quarantine, strict=True):
+        rows.append((i, d, L * (s + r) + (L * (1 - Q) + Q) * i + d))
+        new, out = 0.5852 * (1 - L) ** 2 * (1 - Q) * s * i, 7 / 18 * i
+        s, i, r, d = s - new, i + new - out, r + 0.995 * out, d + 0.005 * out
+    return np.array(rows)
+
+
+def test_sir_with_both_schedules():
+    weeks = np.arange(1, 101)
+    run = solve(sir.model.variant("quarantine"), paths={"L": {(10, 25): 0.15}})
+    expected = simulated(
+        0.15 * ((weeks >= 10) & (weeks <= 25)), 0.4 * ((weeks >= 20) & (weeks <= 40))
+    )
+    np.testing.assert_allclose(run.paths[["I", "D", "Y"]], expected, rtol=1e-10, atol=1e-15)
+
+
+def test_the_best_lockdown_against_another_optimiser():
+    from scipy.optimize import minimize
+
+    def loss(levels):
+        rows = simulated(np.repeat(levels, 10), np.zeros(100))
+        return rows[:, 2].sum() + 4000 * rows[-1, 1]
+
+    other = minimize(loss, np.full(10, 0.02), bounds=[(0, 1)] * 10, tol=1e-13)
+    run = plan(sir.model.set(death_weight=4000), block=10)
+    assert run.welfare == pytest.approx(-other.fun, abs=1e-7)
+    np.testing.assert_allclose(run.paths["L"], np.repeat(other.x, 10), atol=1e-4)
+
+
+@pytest.mark.parametrize("problem", [sir, kubota])
+def test_the_efficient_frontier_lies_below_the_simple_one(problem):
+    simple, efficient = problem.simple_frontier(), problem.efficient_frontier([0, 5000, 30_000])
+    assert efficient.deaths.is_monotonic_decreasing
+    assert efficient.lost_output.is_monotonic_increasing
+    for weight, best in efficient.iterrows():
+        least = (simple.lost_output + weight * simple.deaths / 100).min()
+        margin = least - (best.lost_output + weight * best.deaths / 100)
+        assert margin > (1e-3 if weight else -1e-9)
