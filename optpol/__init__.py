@@ -7,9 +7,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from optpol.api.functions import compare, load, plan, solve
+    from optpol.api.functions import compare, load, plan, solve, sweep, tune
     from optpol.api.models import load_model
-    from optpol.api.results import Comparison, Result
+    from optpol.api.results import Comparison, Result, Sweep
     from optpol.errors import (
         InfeasibleError,
         InputError,
@@ -33,6 +33,7 @@ __all__ = [
     "Result",
     "SolveError",
     "Statistic",
+    "Sweep",
     "Target",
     "TimeLimitError",
     "Var",
@@ -43,6 +44,8 @@ __all__ = [
     "load_model",
     "plan",
     "solve",
+    "sweep",
+    "tune",
 ]
 
 # From light to heavy: a model file needs no solver.

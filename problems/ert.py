@@ -35,7 +35,7 @@ model = Model(
     parameters={  # Section 4.1
         "A": Param(39.8, "productivity", lower=0),
         "theta": Param(36, "disutility of work", lower=0),
-        "beta": Param("0.96^(1/52)", "discount factor", lower=0, upper=1),
+        "beta": Param("0.96^(1/52)", "discount factor", lower=0, upper=0.999999),
         "phi": Param(0.8, "relative productivity of the infected", lower=0),
         "fatality": Param(0.01, "share of the infected who die", lower=0, upper=1),
         "pi_d": Param("fatality*7/18", "weekly probability of dying", lower=0, upper=1),

@@ -77,6 +77,16 @@ def test_list_show_and_check(cli):
     assert all(text in checked for text in ("States S, I, R, D", "1 explosive root", "verified"))
 
 
+def test_show_derives_the_planners_conditions(cli, root):
+    shown = cli("show", root / "examples" / "growth.py", "--conditions")[1]
+    assert "c 1/c - λ[spending] = 0" in shown
+    assert "k(+1) -λ[capital] + beta*λ[capital](+1)*s(+1)*alpha*k(+1)^(alpha - 1)" in shown
+    latex = cli("show", "henk", "--instruments", "r", "--latex")[1]
+    assert r"\lambda ^{\text{euler}}_{t-1}" in latex
+    assert latex.isascii()
+    assert latex.count("{") == latex.count("}")
+
+
 @pytest.mark.parametrize(
     ("arguments", "status", "message"),
     [

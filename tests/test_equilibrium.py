@@ -4,7 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from optpol import InputError, Model, SolveError, Var, Welfare, solve
-from optpol.analysis.answers import problem_of, supervised
+from optpol.analysis.answers import supervised
+from optpol.analysis.finding import problem_of
 from optpol.language.question import equilibrium_question
 from optpol.nlp.economy import Ending
 from optpol.solvers import continuation, equilibrium, watch

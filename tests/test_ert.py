@@ -175,6 +175,17 @@ def test_the_authors_own_paths(reference):
         assert (ours[name] - theirs[name]).abs().max() <= 1e-5 * theirs[name].abs().max(), name
 
 
+def test_a_path_of_ones_own_that_only_postpones_the_epidemic():
+    paths = {"mu": {(0, 230): 3}}
+    assert "another wave" in solve(model, paths=paths).warnings[0]
+    assert solve(model, paths=paths, horizon="auto").statistics["deaths"] > 0.5
+
+
+def test_a_cap_just_out_of_reach():
+    with pytest.raises(optpol.InfeasibleError, match="at t = 3"):
+        plan(model, constraints="I <= 0.0005 @ 3:", horizon=60)
+
+
 def test_with_no_outbreak_nothing_happens():
     run = plan(model.set(I0=0, gamma=0.6165), horizon=400)
     assert run.paths[["I", "mu"]].abs().max().max() < 1e-12

@@ -48,6 +48,14 @@ def test_sir_with_both_schedules():
     np.testing.assert_allclose(run.paths[["I", "D", "Y"]], expected, rtol=1e-10, atol=1e-15)
 
 
+@pytest.mark.parametrize("level", [0.7, 1])
+def test_a_rebound_from_next_to_nothing(level):
+    run = solve(sir.model, paths={"L": {(1, 200): level}}, horizon=900)
+    expected = simulated(level * (np.arange(900) < 200), np.zeros(900))
+    assert expected[:600, 0].min() < 1e-30 < 0.05 < expected[:, 0].max()
+    np.testing.assert_allclose(run.paths["I"], expected[:, 0], rtol=1e-6, atol=1e-12)
+
+
 def test_the_best_lockdown_against_another_optimiser():
     from scipy.optimize import minimize
 

@@ -79,6 +79,68 @@ def test_eating_a_cake():
     np.testing.assert_allclose(plan(cake, horizon=40).paths.c, weights / weights.sum(), rtol=1e-9)
 
 
+@pytest.mark.parametrize("rules", [{}, {"c": "c = y + (1/0.96 - 1)*a"}])
+@pytest.mark.parametrize("income", [0.5, 1.5])
+def test_a_saver_runs_no_ponzi_scheme(rules, income):
+    saver = Model(
+        variables={"a": Var(), "c": Var(lower=0)},
+        exogenous={"y": 1},
+        equations={"assets": "a(+1) = a/0.96 + y - c"},
+        rules=rules,
+        instruments="c",
+        welfare=Welfare("log(c)", discount=0.96),
+        initial={"a": 0},
+    )
+    run = plan(saver, paths={"y": {(0, 9): income}}, horizon=100)
+    np.testing.assert_allclose(run.paths.c, 1 + (income - 1) * (1 - 0.96**10), rtol=1e-8)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e-3, 160, 1e9])
+@pytest.mark.parametrize("curvature", [2, 5])
+def test_the_answer_does_not_depend_on_the_units(unit, curvature):
+    def path(size):
+        model = Model(
+            variables={"k": Var(lower=0), "c": Var(lower=0)},
+            parameters={"A": size**0.67, "g": curvature},
+            equations={"capital": "k(+1) = A*k^0.33 + 0.9*k - c"},
+            rules={"c": "c = 0.8*A*k^0.33"},
+            welfare=Welfare("c^(1 - g)/(1 - g)", discount=0.96),
+            initial={"k": size},
+        )
+        return plan(model, horizon=60).paths / size
+
+    np.testing.assert_allclose(path(unit), path(1), rtol=1e-8)
+
+
+@pytest.mark.parametrize("cap", [2.5, 2.2, 1.8])
+def test_a_feasible_cap_on_warming_is_met(cap):
+    states = {"K": 223, "A": 5.115, "g": 0.076, "sigma": 0.35, "M": 851, "H": 0.85}
+    climate = Model(
+        variables={
+            **{name: Var(lower=0) for name in [*states, "C"]},
+            **{name: Var(lower=0, upper=1) for name in ("s", "mu")},
+        },
+        definitions={
+            "Y": "A*K^0.3*7.4^0.7",
+            "net": "Y*(1 - 0.00236*H^2 - 0.55*sigma/2.6*mu^2.6)",
+        },
+        equations={
+            "capital": "K(+1) = 0.59*K + 5*s*net",
+            "technology": "A(+1) = A/(1 - g)",
+            "growth": "g(+1) = 0.975*g",
+            "intensity": "sigma(+1) = 0.927*sigma",
+            "carbon": "M(+1) = 588 + 0.98*(M - 588) + 0.818*sigma*(1 - mu)*Y",
+            "warming": "H(+1) = H + 0.12*(3.1*log(M/588)/log(2) - H)",
+            "spending": "C = (1 - s)*net",
+        },
+        rules={"s": "s = 0.25", "mu": "mu = 0.03"},
+        welfare=Welfare("-C^-0.45/0.45", discount="1/1.015^5", last="0"),
+        initial=states,
+    )
+    run = plan(climate, constraints=f"H <= {cap}", horizon=100)
+    assert run.paths.H.max() == pytest.approx(cap)
+
+
 TRACKING = Model(
     variables=["x", "u"],
     exogenous={"goal": 0},

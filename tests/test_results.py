@@ -51,7 +51,13 @@ def test_an_earlier_run_is_never_overwritten_unasked(run, tmp_path):
         run.equilibrium.save(tmp_path, plots=False)
     assert contents(tmp_path) == before
     run.equilibrium.save(tmp_path, plots=False, overwrite=True)
-    assert set(contents(tmp_path)) == {"notes.txt", "paths.csv", "report.html", "summary.json"}
+    assert set(contents(tmp_path)) == {
+        "notes.txt",
+        "paths.csv",
+        "report.html",
+        "summary.json",
+        "table.tex",
+    }
 
 
 def test_a_strangers_file_is_never_overwritten(run, tmp_path):

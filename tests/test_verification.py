@@ -9,7 +9,8 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 from optpol import SolveError
-from optpol.analysis.answers import problem_of, supervised
+from optpol.analysis.answers import supervised
+from optpol.analysis.finding import problem_of
 from optpol.language.question import equilibrium_question, planner_question
 from optpol.nlp.scaled import Point, ScaledProgram
 from optpol.nlp.scaling import Units

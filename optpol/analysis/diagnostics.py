@@ -5,10 +5,10 @@ from __future__ import annotations
 from collections.abc import Iterator
 from dataclasses import replace
 
-from optpol.analysis.answers import problem_of, run_of, supervised, unset_instruments
-from optpol.analysis.horizon import settled_run
+from optpol.analysis.answers import run_of, supervised
+from optpol.analysis.finding import problem_of, unset_instruments
 from optpol.analysis.run import counted
-from optpol.language.question import Question, read_horizon
+from optpol.language.question import Question, is_automatic, read_horizon
 from optpol.solvers import dense
 from optpol.solvers.linear import largest
 from optpol.solvers.roots import spare_stable_roots
@@ -36,7 +36,7 @@ def _findings(question: Question, horizon: object) -> Iterator[tuple[str, str]]:
     yield "States", ", ".join(spec.states) or "none"
     yield "Looking ahead", ", ".join(spec.forward) or "none"
     yield "Instruments", ", ".join(spec.controls) or "none"
-    problem = problem_of(question, read_horizon(spec, None if horizon == "auto" else horizon))
+    problem = problem_of(question, read_horizon(spec, horizon))
     economy = problem.economy
     for name in spec.targets:
         yield "Calibrated", f"{name} = {economy.parameters[name]:.10g}"
@@ -49,7 +49,7 @@ def _findings(question: Question, horizon: object) -> Iterator[tuple[str, str]]:
     if unset := unset_instruments(problem):
         yield "Equilibrium", f"not solved: no rule sets {', '.join(unset)}"
         return
-    run = settled_run(problem, run_of) if horizon == "auto" else run_of(problem)
+    run = run_of(problem, is_automatic(spec, horizon))
     yield (
         "Equilibrium",
         (

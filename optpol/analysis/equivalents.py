@@ -9,7 +9,8 @@ import numpy as np
 from numpy.polynomial import Chebyshev
 from scipy import sparse
 
-from optpol.analysis.welfare import Lookup, lookup_on, welfare_of
+from optpol.analysis.outputs import Lookup, lookup_on
+from optpol.analysis.welfare import welfare_of
 from optpol.language.evaluation import Array, evaluate
 from optpol.language.expressions import Expr, Symbol, symbols
 from optpol.language.spec import Criterion, Spec
@@ -22,7 +23,7 @@ _LOG_FACTORS = np.sin(np.linspace(-np.pi / 2, np.pi / 2, 13))
 
 def consumption_curve(solution: Solution) -> list[list[float]]:
     """How welfare moves if consumption is scaled in every period and all else stays as it is."""
-    criterion = solution.problem.question.criterion
+    criterion = solution.problem.question.reported
     if criterion is None or not criterion.consumption:
         return []
     revalued, base = _Revaluation(solution, criterion), welfare_of(solution)
@@ -70,7 +71,7 @@ class _Revaluation:
     """The path with consumption scaled, and its lifetime utilities solved for again."""
 
     def __init__(self, solution: Solution, criterion: Criterion) -> None:
-        self._base, self._goods = lookup_on(solution), criterion.consumption
+        self._base, self._goods = lookup_on(solution.timeline), criterion.consumption
         self._recursions = _recursions(solution.problem.question.spec, criterion)
         self._names, self._dates = list(self._recursions), np.arange(solution.problem.horizon + 1)
         self._factors: Any = None

@@ -3,22 +3,39 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from optpol.analysis.run import Run, counted
+from optpol.analysis.endings import unfinished
+from optpol.analysis.finding import Found
+from optpol.analysis.outputs import lookup_on
+from optpol.analysis.record import statistics_of
+from optpol.analysis.run import counted
+from optpol.analysis.welfare import welfare_of
 from optpol.errors import InputError
 from optpol.language.question import longest_horizon
 from optpol.nlp.problem import Problem
+from optpol.solvers.verification import Solution, Start
 
 _MOST_DOUBLINGS = 6
-_WELFARE = 1e-8
+_WELFARE = 1e-7
 _OTHERS = 1e-4
 
 
-def settled_run(problem: Problem, run_of: Callable[[Problem], Run]) -> Run:
-    """The first run that agrees with the one of half its length."""
+@dataclass(frozen=True)
+class Settled:
+    found: Found
+    # The solution over half the horizon, which agrees with it.
+    shorter: Solution
+    note: str = ""
+    warning: str = ""
+
+
+def settle_horizon(
+    problem: Problem, find: Callable[[Problem, Start | None], Found], near: Start | None = None
+) -> Settled:
+    """The first solution that agrees with the one of half its length."""
     spec, criterion = problem.question.spec, problem.question.criterion
     finite = criterion is not None and criterion.stops_at_horizon(problem.discount)
     if finite and problem.planning:
@@ -26,32 +43,39 @@ def settled_run(problem: Problem, run_of: Callable[[Problem], Run]) -> Run:
             "the welfare criterion stops at the horizon, so each horizon is a different problem "
             "and 'auto' has nothing to settle on. Give a number of periods."
         )
-    # A sum or a mean over the horizon need not have a limit.
-    watched = [name for name, (_, s) in spec.statistics.items() if s.of not in ("sum", "mean")]
-    run, moving = run_of(problem), "the horizon is at its limit"
-    for _ in range(_MOST_DOUBLINGS):
-        if 2 * run.horizon > longest_horizon(spec):
-            break
-        shorter, run = run, run_of(replace(problem, horizon=2 * run.horizon))
-        moving = _still_moving(shorter, run, watched, finite)
-        if not moving:
-            note = f"The horizon settled at {counted(run.horizon, spec.time_unit)}."
-            return replace(run, notes=[*run.notes, note])
-    warning = f"The horizon has not settled at {counted(run.horizon, spec.time_unit)}: {moving}."
-    return replace(run, warnings=[warning, *run.warnings])
+    found, moving = find(problem, near), "the horizon is at its limit"
+    shorter, longest = found.solution, min(longest_horizon(spec), spec.horizon << _MOST_DOUBLINGS)
+    while (horizon := 2 * found.solution.problem.horizon) <= longest:
+        shorter = found.solution
+        # A plan whose end is not priced may lean on it, and would mislead a longer one.
+        start = Start.at(shorter) if problem.priced or not problem.planning else None
+        found = find(replace(problem, horizon=horizon), start)
+        if not (moving := _still_moving(shorter, found.solution, finite)):
+            return Settled(
+                found, shorter, f"The horizon settled at {counted(horizon, spec.time_unit)}."
+            )
+    length = counted(found.solution.problem.horizon, spec.time_unit)
+    return Settled(found, shorter, warning=f"The horizon has not settled at {length}: {moving}.")
 
 
-def _still_moving(shorter: Run, longer: Run, statistics: list[str], finite: bool) -> str:
-    before, after = shorter.welfare or 0, longer.welfare or 0
+def _still_moving(shorter: Solution, longer: Solution, finite: bool) -> str:
+    before, after = welfare_of(shorter) or 0, welfare_of(longer) or 0
     if not finite and abs(after - before) > _WELFARE * abs(after) + 1e-14:
         return f"welfare moved from {before:.10g} to {after:.10g}"
-    for name in statistics:
-        before, after = shorter.statistics[name] or 0, longer.statistics[name] or 0
-        if abs(after - before) > _OTHERS * abs(after) + 1e-9:
+    old, new = (statistics_of(each, lookup_on(each.timeline))[0] for each in (shorter, longer))
+    for name, (_, statistic) in longer.problem.question.spec.statistics.items():
+        before, after = old[name] or 0, new[name] or 0
+        # A sum or a mean over the horizon need not have a limit.
+        if (
+            statistic.of not in ("sum", "mean")
+            and abs(after - before) > _OTHERS * abs(after) + 1e-9
+        ):
             return f"'{name}' moved from {before:.6g} to {after:.6g}"
-    half = (shorter.horizon + 1) // 2
-    for name, path in longer.paths.items():
-        moved = np.abs(path[:half] - shorter.paths[name][:half]).max()
+    half, paths = (shorter.problem.horizon + 1) // 2, shorter.timeline.paths()
+    for name, path in longer.timeline.paths().items():
+        moved = np.abs(path[:half] - paths[name][:half]).max()
         if moved > _OTHERS * np.abs(path).max() + 1e-12:
             return f"the path of '{name}' moved by {moved:.3g}"
+    if not longer.problem.planning and unfinished(longer):
+        return "the path has not come to a stable rest"
     return ""

@@ -13,11 +13,15 @@ import numpy as np
 import scipy
 
 from optpol.analysis.equivalents import consumption_curve
+from optpol.analysis.outputs import Lookup, lookup_on
 from optpol.analysis.run import Run, Table
 from optpol.analysis.welfare import welfare_of
 from optpol.errors import SolveError
+from optpol.language.evaluation import evaluate
+from optpol.language.expressions import Symbol
 from optpol.language.question import Question
 from optpol.language.spec import Spec
+from optpol.nlp.problem import Problem
 from optpol.solvers.diagnosis import iterate_of
 from optpol.solvers.verification import Solution
 
@@ -37,11 +41,13 @@ def record(solution: Solution, warnings: list[str]) -> Run:
     if welfare is not None and not math.isfinite(welfare):
         raise SolveError(
             "the welfare criterion is undefined (NaN) on the path or in the steady state after "
-            "it. Look for the log or root of something that is not positive.",
+            "it. Look for the log or root of something that is not positive. If the model has a "
+            "trend, remove it, or give the criterion a `last` term ('0' will do).",
             iterate_of(problem, solution.point.x),
         )
-    statistics, periods = _statistics(solution)
-    outputs = {name: timeline.of(expr).copy() for name, (expr, _) in spec.outputs.items()}
+    lookup, criterion = lookup_on(timeline), question.reported
+    statistics, periods = statistics_of(solution, lookup)
+    outputs = {name: lookup(Symbol(name))[:-1].copy() for name in spec.outputs}
     return Run(
         model=spec.name,
         description=spec.description,
@@ -50,10 +56,11 @@ def record(solution: Solution, warnings: list[str]) -> Run:
         horizon=problem.horizon,
         first_period=spec.first_period,
         time_unit=spec.time_unit,
-        criterion=question.criterion.name if question.criterion else None,
-        criterion_formula=_formula(question, problem.discount),
-        commitment="time0" if problem.planning else None,
+        criterion=criterion.name if criterion else None,
+        criterion_formula=formula_of(problem),
+        commitment=question.commitment if problem.planning else None,
         instruments=list(question.instruments) if problem.planning else [],
+        tuned=[],
         constraints=list(dict.fromkeys(c.name for c in question.constraints if problem.planning)),
         restrictions=_restrictions(question) if problem.planning else [],
         welfare=welfare,
@@ -73,7 +80,7 @@ def record(solution: Solution, warnings: list[str]) -> Run:
         statistic_labels={n: [s.description or n, s.unit] for n, (_, s) in spec.statistics.items()},
         figures={name: list(panels) for name, panels in spec.figures.items()}
         or {"paths": list(outputs or spec.variables)[:_MOST_PANELS]},
-        versions=_versions(),
+        versions=versions(),
         paths=timeline.paths(),
         outputs=outputs,
         multipliers=_multipliers(solution) if problem.planning else {},
@@ -81,16 +88,20 @@ def record(solution: Solution, warnings: list[str]) -> Run:
     )
 
 
-def _statistics(solution: Solution) -> tuple[dict[str, float | None], dict[str, int]]:
+def statistics_of(
+    solution: Solution, lookup: Lookup
+) -> tuple[dict[str, float | None], dict[str, int]]:
     timeline = solution.timeline
     statistics: dict[str, float | None] = {}
     periods = {}
     for name, (expr, statistic) in solution.problem.question.spec.statistics.items():
-        values = timeline.of(expr)
+        values = np.broadcast_to(evaluate(expr, lookup), len(timeline.x) + 1)[:-1]
         value = float(_REDUCTIONS[statistic.of](values))
         statistics[name] = value if math.isfinite(value) else None
         if statistic.of in ("max", "min") and np.ptp(values) > 1e-9 * max(abs(value), 1):
-            periods[name] = int(timeline.periods[np.argmax(values == value)])
+            periods[name] = int(
+                timeline.periods[np.argmax(np.abs(values - value) <= 1e-10 * np.ptp(values))]
+            )
     return statistics, periods
 
 
@@ -105,16 +116,20 @@ def _multipliers(solution: Solution) -> Table:
     return multipliers
 
 
-def _formula(question: Question, discount: float) -> str | None:
-    if question.criterion is None:
+def formula_of(problem: Problem) -> str | None:
+    question, criterion = problem.question, problem.question.reported
+    if criterion is None:
         return None
+    discount = criterion.discount_factor(problem.economy.parameters)
     costs = [f"; less {c:g}*({u} - {u}(-1))^2 a period" for u, c in question.change_costs.items()]
-    return f"{question.criterion.formula}; discount factor {discount:.10g}{''.join(costs)}"
+    return f"{criterion.formula}; discount factor {discount:.10g}{''.join(costs)}"
 
 
 def _restrictions(question: Question) -> list[str]:
     unit = question.spec.time_unit
     return [
+        *(["timeless commitment"] if question.commitment == "timeless" else []),
+        *(f"'{name}' inherits the multiplier {v:g}" for name, v in question.inherited.items()),
         *(str(constraint) for constraint in question.constraints),
         *(f"{name} is free in {unit}s {span}" for name, span in question.windows.items()),
         *(f"{name} is held for {n} {unit}s at a time" for name, n in question.blocks.items()),
@@ -162,7 +177,7 @@ def _labels(spec: Spec) -> dict[str, list[str]]:
 
 
 @cache
-def _versions() -> dict[str, str]:
+def versions() -> dict[str, str]:
     try:
         own = metadata.version("optpol")
     except metadata.PackageNotFoundError:

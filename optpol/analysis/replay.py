@@ -11,13 +11,11 @@ from optpol.analysis.welfare import welfare_of
 from optpol.errors import SolveError, TimeLimitError
 from optpol.language.evaluation import Array
 from optpol.language.question import longest_horizon
-from optpol.nlp.scaling import extents
 from optpol.solvers import watch
-from optpol.solvers.ending import open_ends, rules_resume, unstable
+from optpol.solvers.ending import rules_resume
 from optpol.solvers.equilibrium import solve_equilibrium
-from optpol.solvers.planner import plan_from
-from optpol.solvers.roots import spare_stable_roots
-from optpol.solvers.verification import Solution
+from optpol.solvers.planner import plan_near
+from optpol.solvers.verification import Solution, Start
 
 _GAP = 0.01
 _MOST_DOUBLINGS = 3
@@ -30,16 +28,18 @@ class Replay:
     warning: str | None = None
 
 
-def replay(plan: Solution, gain: float | None) -> Replay:
+def replay(plan: Solution, gain: float | None, settled: bool = False) -> Replay:
     """The plan over a longer horizon: with the rules resuming or, if they would not, re-planned."""
     problem, spec = plan.problem, plan.problem.question.spec
-    criterion, welfare = problem.question.criterion, welfare_of(plan)
+    criterion, welfare = problem.question.reported, welfare_of(plan)
     assert criterion is not None and welfare is not None
     resumes = rules_resume(problem, plan.ending)
     if not resumes and criterion.stops_at_horizon(problem.discount):
         return Replay()
     extension = max(min(3 * problem.horizon, max(problem.horizon, 1000)), min(spec.horizon, 1000))
-    horizon = problem.horizon + (extension if resumes else problem.horizon)
+    # Re-planning is dear, and a horizon that has `settled` has been doubled once already.
+    again = -(-problem.horizon // 4) if settled else problem.horizon
+    horizon = problem.horizon + (extension if resumes else again)
     if gain is not None and abs(gain) < 1e-9 * abs(welfare):
         gain = None
     # With no gain to measure the gap against, welfare itself serves.
@@ -66,39 +66,6 @@ def replay(plan: Solution, gain: float | None) -> Replay:
     return Replay(replayed, longer.problem.horizon)
 
 
-def ending_warnings(solution: Solution) -> list[str]:
-    """What the steady state after the horizon says about the answer."""
-    problem, ending, spec = solution.problem, solution.ending, solution.problem.question.spec
-    horizon = counted(problem.horizon, spec.time_unit)
-    if problem.planning:
-        if problem.priced and unstable(problem, ending):
-            return [
-                f"The steady state after the horizon of {horizon} is unstable (in an epidemic: no "
-                "herd immunity), so the planner's prices for the final states cannot be trusted. "
-                "Lengthen the horizon."
-            ]
-        return []
-    if not ending.exists:
-        return []
-    warnings = []
-    if open_ends(problem) and (spare := spare_stable_roots(problem, ending.steady)) > 0:
-        warnings.append(
-            f"The model has {counted(spare, 'stable root')} too many, so other paths also solve "
-            "it and the terminal condition picked this one. A state may lack its `initial` value."
-        )
-    x = solution.point.x
-    swing = np.maximum(np.ptp(x, axis=0), 1e-6 * extents(problem.program(ending), x))
-    distance = np.abs(x[-1] - ending.steady) / swing
-    if (spec.forward or problem.has_tail) and distance.max() > _GAP:
-        j = int(np.argmax(distance))
-        warnings.append(
-            f"The path has not settled within the horizon of {horizon}: '{list(spec.variables)[j]}'"
-            f" ends at {x[-1, j]:.4g}, against {ending.steady[j]:.4g} in the steady state after "
-            "it. The answer depends on the horizon: lengthen it, or use 'auto'."
-        )
-    return warnings
-
-
 def _resumed(plan: Solution, last: Solution, horizon: int) -> Solution:
     problem, x = plan.problem, plan.point.x
     fixed = {
@@ -109,8 +76,7 @@ def _resumed(plan: Solution, last: Solution, horizon: int) -> Solution:
 
 
 def _replanned(last: Solution, horizon: int) -> Solution:
-    tail = np.tile(last.ending.steady, (horizon - len(last.point.x), 1))
-    return plan_from(replace(last.problem, horizon=horizon), np.vstack([last.point.x, tail]), True)
+    return plan_near(replace(last.problem, horizon=horizon), Start.at(last))
 
 
 def _brewing(x: Array) -> bool:

@@ -14,7 +14,7 @@ class Run:
     model: str
     description: str
     variants: list[str]
-    kind: str  # "equilibrium" or "plan"
+    kind: str  # "equilibrium", "plan" or "tuned"
     horizon: int
     first_period: int
     time_unit: str
@@ -22,6 +22,8 @@ class Run:
     criterion_formula: str | None
     commitment: str | None
     instruments: list[str]
+    # The parameters that were chosen to maximise the criterion.
+    tuned: list[str]
     # The names of the constraints, and all that limits the planner in words.
     constraints: list[str]
     restrictions: list[str]
@@ -53,7 +55,9 @@ class Run:
 
     @property
     def title(self) -> str:
-        what = f"optimal {', '.join(self.instruments)}" if self.instruments else "equilibrium"
+        chosen = {"optimal": self.instruments, "best": self.tuned}
+        parts = [f"{word} {', '.join(names)}" for word, names in chosen.items() if names]
+        what = " and ".join(parts) or "equilibrium"
         return f"{' + '.join([self.model, *self.variants])}: {what}"
 
     @property

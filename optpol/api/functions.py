@@ -4,22 +4,34 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, Literal
 
+from optpol.analysis import tuning
 from optpol.analysis.answers import answer
 from optpol.analysis.comparison import side_by_side
 from optpol.analysis.run import Run
-from optpol.api.models import load_model
-from optpol.api.results import Comparison, Result, frame_of
+from optpol.analysis.sweeping import Design
+from optpol.analysis.swept import Swept
+from optpol.api.asking import Source, model_of, outer_questions, read_bounds, read_grid
+from optpol.api.results import Comparison, Result, Sweep, frame_of
+from optpol.api.sweeps import run_sweep
 from optpol.errors import InputError, OptpolWarning, SolveError
-from optpol.language.model import Model
-from optpol.language.question import Question, equilibrium_question, planner_question
+from optpol.language.declarations import Statistic
+from optpol.language.model import Model, as_mapping
+from optpol.language.question import (
+    Question,
+    equilibrium_question,
+    is_automatic,
+    planner_question,
+    read_horizon,
+    read_time_limit,
+)
 from optpol.language.schedules import whole_number
-from optpol.report.store import load_run
+from optpol.report.store import load_stored
 
-Source = str | os.PathLike[str]
 Window = tuple[int | None, int | None]
 
 
@@ -29,6 +41,7 @@ def solve(
     paths: Mapping[str, Any] | None = None,
     horizon: int | Literal["auto"] | None = None,
     welfare: str | None = None,
+    change_cost: float | Mapping[str, float] | None = None,
     guess: Result | Source | None = None,
     time_limit: float | None = None,
 ) -> Result:
@@ -40,6 +53,7 @@ def solve(
             value a period, or `{(first, last): value}`. Elsewhere the rule holds.
         horizon: the number of periods; "auto" doubles the model's until the answer settles.
         welfare: the name of the criterion to report; by default the model's first.
+        change_cost: as in `plan`, so that a rule can be judged under the same cost.
         guess: an earlier run to start from. None is ever needed.
         time_limit: in seconds.
 
@@ -47,7 +61,8 @@ def solve(
         InputError: the model or an argument is wrong.
         SolveError: no verified answer was found.
     """
-    return _ask(_question(model, welfare, paths), horizon, guess, 1, time_limit)
+    question = equilibrium_question(model_of(model)._spec, welfare, paths, change_cost)
+    return _ask(question, horizon, guess, 1, time_limit)
 
 
 def plan(
@@ -62,12 +77,15 @@ def plan(
     horizon: int | Literal["auto"] | None = None,
     welfare: str | None = None,
     starts: int = 1,
+    commitment: Literal["time0", "timeless"] | None = None,
+    inherited: Mapping[str, float] | None = None,
+    formulation: Literal["direct", "conditions"] = "direct",
     guess: Result | Source | None = None,
     time_limit: float | None = None,
 ) -> Result:
     """The paths of the instruments that maximise welfare, verified and replayed.
 
-    The planner commits at the start, and is bound by every equation and by the other rules.
+    The planner commits, and is bound by every equation and by the other rules.
     `window`, `block` and `change_cost` take one value for all instruments, or one by name. The
     arguments not listed are those of `solve`.
 
@@ -80,19 +98,114 @@ def plan(
         block: the instrument is held constant for this many periods at a time.
         change_cost: welfare falls by this times the square of each period's change, discounted.
         starts: how many starting paths to try, since there can be several local optima.
+        commitment: "time0" inherits no promises; "timeless" inherits the planner's steady state
+            and its multipliers. By default the model's.
+        inherited: by equation, the value of a multiplier that this steady state leaves free.
+        formulation: "conditions" solves the derived first-order conditions instead of the NLP.
 
     Raises:
         InfeasibleError: the constraints cannot be met.
     """
     question = planner_question(
-        _question(model, welfare, paths), instruments, constraints, window, block, change_cost
+        equilibrium_question(model_of(model)._spec, welfare, paths),
+        instruments,
+        constraints=constraints,
+        window=window,
+        block=block,
+        change_cost=change_cost,
+        commitment=commitment,
+        inherited=inherited,
+        formulation=formulation,
     )
     return _ask(question, horizon, guess, whole_number(starts, "`starts`", 1), time_limit)
 
 
-def load(folder: Source) -> Result:
-    """A run that `Result.save` or the command line stored."""
-    return Result(_run_of(folder))
+def tune(
+    model: Model | Source,
+    coefficients: str | Sequence[str] | Mapping[str, tuple[float | None, float | None] | None],
+    instruments: str | Sequence[str] | None = None,
+    *,
+    paths: Mapping[str, Any] | None = None,
+    horizon: int | Literal["auto"] | None = None,
+    welfare: str | None = None,
+    time_limit: float | None = None,
+    **planner: Any,
+) -> Result:
+    """The parameter values that maximise welfare; they are in the result's `parameters`.
+
+    Args:
+        coefficients: their names, or `(lower, upper)` by name. The search starts from the model's
+            values and keeps to its declared ranges.
+        instruments: what a planner sets beside the rules; by default nothing.
+        welfare: the criterion that the coefficients maximise. A planner keeps the model's first.
+        planner: `constraints`, `window`, `block`, `change_cost`, `commitment` and `inherited`,
+            as in `plan`.
+    """
+    spec = model_of(model)._spec
+    question = outer_questions(spec, {"": instruments}, welfare, paths, planner)[""]
+    if question.reported is None:
+        raise InputError("the model has no welfare criterion to maximise. Give it `welfare`.")
+    with _framing_iterates():
+        run = tuning.tune(question, read_bounds(spec, coefficients), horizon, time_limit)
+    _warn(run.warnings, 3)
+    return Result(run)
+
+
+def sweep(
+    model: Model | Source,
+    over: Mapping[str, Iterable[float]],
+    instruments: str | Sequence[str] | None = None,
+    *,
+    regimes: Mapping[str, str | Sequence[str] | None] | None = None,
+    statistics: Mapping[str, Statistic] | None = None,
+    paths: Mapping[str, Any] | None = None,
+    horizon: int | Literal["auto"] | None = None,
+    welfare: str | None = None,
+    time_limit: float | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+    out: Source | None = None,
+    plots: bool = True,
+    overwrite: bool = False,
+    **planner: Any,
+) -> Sweep:
+    """Welfare and statistics at every point of a grid. A cell that fails is recorded, not raised.
+
+    Args:
+        over: the values of each parameter.
+        instruments: what a planner sets; by default nothing.
+        regimes: instead, several sets of instruments by label: `{"Taylor": [], "Ramsey": ["r"]}`.
+        statistics: more columns, beside the model's own.
+        welfare, planner: as in `tune`.
+        time_limit: in seconds, for each cell.
+        jobs: the number of processes.
+        scheduler: the address of a Dask scheduler, whose workers do the solving.
+        out: a folder that gets each cell as it is done, and the files at the end. The same sweep
+            with the same folder resumes. `plots` and `overwrite` are those of `save`.
+    """
+    if regimes and instruments:
+        raise InputError("both instruments and regimes are given. Name the instruments by regime.")
+    spec = model_of(model).update(statistics=statistics)._spec
+    label = "plan" if instruments else "equilibrium"
+    labelled = as_mapping("regimes", regimes) or {label: instruments}
+    design = Design(
+        outer_questions(spec, labelled, welfare, paths, planner),
+        read_grid(spec, over),
+        read_horizon(spec, horizon),
+        is_automatic(spec, horizon),
+        read_time_limit(time_limit),
+    )
+    count = None if jobs is None else whole_number(jobs, "`jobs`", 1)
+    folder = None if out is None else Path(out)
+    swept = run_sweep(design, count, scheduler, folder, plots, overwrite)
+    _warn(swept.warnings, 3)
+    return Sweep(swept)
+
+
+def load(folder: Source) -> Any:
+    """The `Result` or the `Sweep` that `save` or the command line stored."""
+    stored = load_stored(Path(folder))
+    return Sweep(stored) if isinstance(stored, Swept) else Result(stored)
 
 
 def compare(*runs: Result | Source | Mapping[str, Result | Source]) -> Comparison:
@@ -110,17 +223,17 @@ def compare(*runs: Result | Source | Mapping[str, Result | Source]) -> Compariso
     return Comparison(comparison)
 
 
-def _question(model: Model | Source, welfare: str | None, paths: Any) -> Question:
-    spec = (model if isinstance(model, Model) else load_model(model))._spec
-    return equilibrium_question(spec, welfare, paths)
-
-
 def _run_of(source: Result | Source) -> Run:
     if isinstance(source, Result):
         return source._run
     if not isinstance(source, str | os.PathLike):
-        raise InputError(f"{type(source).__name__} is no run. Give a Result, or its folder.")
-    return load_run(Path(source))
+        raise InputError(
+            f"{type(source).__name__} is no run. Give each Result, or its folder, by itself."
+        )
+    stored = load_stored(Path(source))
+    if isinstance(stored, Swept):
+        raise InputError(f"{source} holds a sweep. Give a run of solve, plan or tune.")
+    return stored
 
 
 def _ask(
@@ -131,14 +244,20 @@ def _ask(
     time_limit: float | None,
 ) -> Result:
     start = None if guess is None else _run_of(guess).paths
-    try:
+    with _framing_iterates():
         run = answer(question, horizon, start, starts, time_limit)
+    _warn(run.warnings, 4)
+    return Result(run)
+
+
+@contextmanager
+def _framing_iterates() -> Iterator[None]:
+    try:
+        yield
     except SolveError as error:
         if error.iterate is not None:
             error.iterate = frame_of(error.iterate.pop("t"), error.iterate)
         raise
-    _warn(run.warnings, 4)
-    return Result(run)
 
 
 def _warn(messages: Iterable[str], level: int) -> None:

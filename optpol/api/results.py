@@ -1,18 +1,28 @@
-"""What `solve`, `plan` and `compare` return."""
+"""What `solve`, `plan`, `tune`, `sweep` and `compare` return."""
 
 from __future__ import annotations
 
 import os
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 from optpol.analysis.comparison import SideBySide, gain_over
 from optpol.analysis.run import Run, Table
+from optpol.analysis.swept import Swept
 from optpol.errors import InputError
+from optpol.report.curves import Curves, run_curves, sweep_curves
 from optpol.report.html import summary_html
-from optpol.report.store import save_comparison, save_run
-from optpol.report.summary import comparison_summary, run_summary, with_baseline
+from optpol.report.latex import table_latex
+from optpol.report.store import save_comparison, save_run, save_sweep
+from optpol.report.summary import (
+    Summary,
+    comparison_summary,
+    run_summary,
+    sweep_summary,
+    with_baseline,
+)
 from optpol.report.text import summary_text
 
 if TYPE_CHECKING:
@@ -26,7 +36,7 @@ def frame_of(periods: Iterable[int], table: Table) -> pd.DataFrame:
     return pd.DataFrame(table, index=pd.Index(periods, name="t"))
 
 
-def _plot(runs: Mapping[str, Run], names: tuple[str, ...], title: str) -> Figure:
+def _plot(runs: Mapping[str, Curves], names: tuple[str, ...], title: str) -> Figure:
     from matplotlib import pyplot
 
     from optpol.report.figures import draw, panels_for
@@ -35,8 +45,23 @@ def _plot(runs: Mapping[str, Run], names: tuple[str, ...], title: str) -> Figure
     return draw(pyplot.figure(), runs, panels, title)
 
 
-class Result:
-    """A verified equilibrium or plan. `solve`, `plan` and `load` make one; it never changes."""
+class _Summarised(ABC):
+    @abstractmethod
+    def _summary(self) -> Summary: ...
+
+    def to_latex(self) -> str:
+        """The summary's table, for LaTeX with the booktabs package."""
+        return table_latex(self._summary().table)
+
+    def __repr__(self) -> str:
+        return summary_text(self._summary())
+
+    def _repr_html_(self) -> str:
+        return summary_html(self._summary())
+
+
+class Result(_Summarised):
+    """A verified equilibrium or plan. `solve`, `plan`, `tune` and `load` make one."""
 
     def __init__(self, run: Run) -> None:
         self._run = run
@@ -128,7 +153,7 @@ class Result:
 
     def plot(self, *names: str) -> Figure:
         """Panels of the named series or figures; by default, the model's first figure."""
-        return _plot(with_baseline(self._run), names, self._run.title)
+        return _plot(run_curves(with_baseline(self._run)), names, self._run.title)
 
     def save(
         self, folder: str | os.PathLike[str], *, plots: bool = True, overwrite: bool = False
@@ -136,14 +161,11 @@ class Result:
         """Write the run's files, all or none. `load` reads them back."""
         save_run(self._run, Path(folder), plots, overwrite)
 
-    def __repr__(self) -> str:
-        return summary_text(run_summary(self._run))
-
-    def _repr_html_(self) -> str:
-        return summary_html(run_summary(self._run))
+    def _summary(self) -> Summary:
+        return run_summary(self._run)
 
 
-class Comparison:
+class Comparison(_Summarised):
     """Runs side by side, each measured against the first. `compare` makes one."""
 
     def __init__(self, comparison: SideBySide) -> None:
@@ -163,18 +185,52 @@ class Comparison:
 
     def plot(self, *names: str) -> Figure:
         """The runs overlaid, in panels of the named series or figures."""
-        return _plot(self._comparison.runs, names, comparison_summary(self._comparison).title)
+        return _plot(
+            run_curves(self._comparison.runs), names, comparison_summary(self._comparison).title
+        )
 
     def save(
         self, folder: str | os.PathLike[str], *, plots: bool = True, overwrite: bool = False
     ) -> None:
         save_comparison(self._comparison, Path(folder), plots, overwrite)
 
-    def __repr__(self) -> str:
-        return summary_text(comparison_summary(self._comparison))
+    def _summary(self) -> Summary:
+        return comparison_summary(self._comparison)
 
-    def _repr_html_(self) -> str:
-        return summary_html(comparison_summary(self._comparison))
+
+class Sweep(_Summarised):
+    """Welfare and statistics over a grid of parameter values. `sweep` and `load` make one."""
+
+    def __init__(self, swept: Swept) -> None:
+        self._swept = swept
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row a cell, in grid order: the columns of sweep.csv."""
+        import pandas as pd
+
+        return pd.DataFrame(self._swept.rows).astype(dict.fromkeys(self._swept.labels, float))
+
+    @property
+    def warnings(self) -> list[str]:
+        return self._swept.warnings
+
+    @property
+    def solve_seconds(self) -> float:
+        """The time spent on the cells, added up over processes and resumptions."""
+        return self._swept.solve_seconds
+
+    def plot(self, *names: str) -> Figure:
+        """The named columns against the first swept parameter; by default, all."""
+        return _plot(sweep_curves(self._swept), names, self._swept.title)
+
+    def save(
+        self, folder: str | os.PathLike[str], *, plots: bool = True, overwrite: bool = False
+    ) -> None:
+        save_sweep(self._swept, Path(folder), plots, overwrite)
+
+    def _summary(self) -> Summary:
+        return sweep_summary(self._swept)
 
 
 def _or_nan(value: float | None) -> float:

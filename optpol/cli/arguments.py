@@ -12,12 +12,19 @@ _EXAMPLES = """examples:
   optpol plan ert --variant vaccine --constraint "I <= 0.02"
   optpol solve ert --path mu=0.3@10:40 --out runs/mine
   optpol compare runs/mine runs/optimum
+  optpol tune henk --coefficients xi
 
 exit status: 0 for a verified answer, 1 for no solution, 2 for bad input."""
 
 _PLAN_EXAMPLES = """examples:
   optpol plan ert --constraint "beds: I <= 0.02" --constraint "mu >= 0"
   optpol plan ert --window 10:80 --block 4 --change-cost 5"""
+
+_SWEEP_EXAMPLES = """examples:
+  optpol sweep henk --over xi=0:60:13 --regime Taylor --regime Ramsey=r --out runs/xi
+  optpol sweep ert --over kappa=0,5,10 --over phi=0.6:1:5 --instruments mu --jobs 2
+
+With --out, a sweep that was stopped resumes when it is run again. --time-limit is for each cell."""
 
 
 class _Parser(argparse.ArgumentParser):
@@ -55,24 +62,69 @@ def build_parser() -> argparse.ArgumentParser:
 
     solve = command("solve", "find the equilibrium under the model's rules, or your own paths")
     plan = command("plan", "find the planner's optimum", _PLAN_EXAMPLES)
+    tune = command("tune", "find the best coefficients of a rule, alone or beside a planner")
+    sweep = command("sweep", "tabulate welfare over a grid of parameter values", _SWEEP_EXAMPLES)
     compare = command("compare", "overlay stored runs and tabulate their welfare")
     command("list", "list the bundled problems and their variants")
-    show = command("show", "print a model's equations and parameters")
+    show = command("show", "print a model's equations and parameters, or its planner's conditions")
     check = command("check", "diagnose a model: structure, steady state, roots, equilibrium")
-    for each in (solve, plan, show, check):
+    for each in (solve, plan, tune, sweep, show, check):
         _model_flags(each)
-    _planner_flags(plan)
-    for each in (solve, plan, check):
-        _solver_flags(each, answers=each is not check)
+    tune.add_argument(
+        "--coefficients",
+        required=True,
+        metavar="NAME[=LOW:HIGH],...",
+        help="the parameters to choose, each with optional bounds",
+    )
+    _sweep_flags(sweep)
+    _show_flags(show)
+    for each in (plan, tune, sweep):
+        _planner_flags(each, alone=each is plan)
+    for each in (solve, plan, tune, sweep, check):
+        group = _solver_flags(each)
+        if each is not check:
+            _repeatable(
+                group, "--change-cost", "[NAME=]COST", "the welfare cost of each change, squared"
+            )
+        if each in (solve, plan):
+            group.add_argument(
+                "--guess", metavar="RUN", help="start from a stored run (never needed)"
+            )
+        if each in (solve, plan, tune):
+            group.add_argument(
+                "--save-iterate", metavar="CSV", help="if it fails, write the last path here"
+            )
     compare.add_argument(
         "runs",
         nargs="+",
         metavar="RUN",
         help="folders written by --out; the first is the reference",
     )
-    for each in (solve, plan, compare):
+    for each in (solve, plan, tune, sweep, compare):
         _output_flags(each)
     return parser
+
+
+def _sweep_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("the sweep")
+    _repeatable(
+        group, "--over", "NAME=VALUES", "START:STOP:COUNT or a comma list; several make a grid"
+    )
+    _repeatable(group, "--regime", "LABEL[=A,B]", "a regime and its planner's instruments, if any")
+    group.add_argument("--jobs", type=int, metavar="N", help="solve in N processes")
+    group.add_argument("--scheduler", metavar="ADDRESS", help="solve on this Dask cluster")
+
+
+def _show_flags(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("what to show")
+    group.add_argument(
+        "--conditions", action="store_true", help="the planner's first-order conditions"
+    )
+    group.add_argument(
+        "--instruments", metavar="A,B", help="what the planner sets; implies --conditions"
+    )
+    group.add_argument("--welfare", metavar="NAME", help="what the planner maximises")
+    group.add_argument("--latex", action="store_true", help="the equations as a LaTeX document")
 
 
 def _model_flags(parser: argparse.ArgumentParser) -> None:
@@ -87,6 +139,9 @@ def _model_flags(parser: argparse.ArgumentParser) -> None:
         "your own path for an instrument or an exogenous variable; its rule holds elsewhere",
     )
     _repeatable(group, "--path-file", "CSV", "paths from a table with the columns t and NAME")
+    _repeatable(
+        group, "--statistic", "NAME=OF(EXPRESSION)", 'a number to report, as "worst=min(C)"'
+    )
     group.add_argument(
         "--terminal",
         choices=["model", "no-change"],
@@ -96,10 +151,17 @@ def _model_flags(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _planner_flags(parser: argparse.ArgumentParser) -> None:
+def _planner_flags(parser: argparse.ArgumentParser, alone: bool) -> None:
     group = parser.add_argument_group("the planner")
+    default = "the model's" if alone else "nothing"
+    group.add_argument("--instruments", metavar="A,B", help=f"what it sets (default: {default})")
     group.add_argument(
-        "--instruments", metavar="A,B", help="what the planner sets (default: the model's)"
+        "--commitment",
+        choices=["time0", "timeless"],
+        help="start with no promises, or with those of its steady state (default: the model's)",
+    )
+    _repeatable(
+        group, "--inherit", "EQUATION=VALUE", "a multiplier that this steady state leaves free"
     )
     _repeatable(
         group,
@@ -109,13 +171,19 @@ def _planner_flags(parser: argparse.ArgumentParser) -> None:
     )
     _repeatable(group, "--window", "[NAME=]FIRST:LAST", "the periods in which the planner acts")
     _repeatable(group, "--block", "[NAME=]N", "hold the instrument for N periods at a time")
-    _repeatable(group, "--change-cost", "[NAME=]COST", "the welfare cost of each change, squared")
-    group.add_argument(
-        "--starts", type=int, default=1, metavar="N", help="try N starting paths, keep the best"
-    )
+    if alone:
+        group.add_argument(
+            "--starts", type=int, default=1, metavar="N", help="try N starting paths, keep the best"
+        )
+        group.add_argument(
+            "--formulation",
+            choices=["direct", "conditions"],
+            default="direct",
+            help="solve the planner's program (default), or its derived first-order conditions",
+        )
 
 
-def _solver_flags(parser: argparse.ArgumentParser, answers: bool) -> None:
+def _solver_flags(parser: argparse.ArgumentParser) -> Any:
     group = parser.add_argument_group("the solve")
     group.add_argument(
         "--horizon",
@@ -129,11 +197,7 @@ def _solver_flags(parser: argparse.ArgumentParser, answers: bool) -> None:
         "--time-limit", type=float, metavar="SECONDS", help="give up after this long"
     )
     group.add_argument("--verbose", action="store_true", help="print every stage of the solve")
-    if answers:
-        group.add_argument("--guess", metavar="RUN", help="start from a stored run (never needed)")
-        group.add_argument(
-            "--save-iterate", metavar="CSV", help="if the solve fails, write its last path here"
-        )
+    return group
 
 
 def _output_flags(parser: argparse.ArgumentParser) -> None:

@@ -6,29 +6,73 @@ import os
 import sys
 from argparse import Namespace
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 import optpol
 from optpol.api.models import installed, load_model
-from optpol.cli.options import horizon_of, model_of, planner_options
+from optpol.cli.options import (
+    by_instrument,
+    coefficients_of,
+    grid_of,
+    horizon_of,
+    model_of,
+    names_in,
+    planner_options,
+    regimes_of,
+)
 from optpol.cli.progress import showing_progress
 from optpol.errors import InputError, SolveError
-from optpol.language.question import equilibrium_question
+from optpol.language.question import equilibrium_question, planner_question
 from optpol.report.folders import check_destination, write_file
-from optpol.report.listing import model_text
+from optpol.report.listing import conditions_text, equations_latex, model_text
 from optpol.report.text import facts_text, hanging
 
 
 def solve(flags: Namespace) -> None:
     _check_outputs(flags)
-    _answer(flags, lambda **options: optpol.solve(model_of(flags), **options))
+    model = model_of(flags)
+    cost = by_instrument(flags.change_cost, model._spec.instruments)
+    _answer(flags, partial(optpol.solve, model, change_cost=cost, guess=flags.guess))
 
 
 def plan(flags: Namespace) -> None:
     _check_outputs(flags)
-    model = model_of(flags)
-    _answer(flags, lambda **options: optpol.plan(model, **planner_options(flags, model), **options))
+    model, names = model_of(flags), names_in(flags.instruments)
+    options = planner_options(flags, model, names or ())
+    options |= {"starts": flags.starts, "formulation": flags.formulation, "guess": flags.guess}
+    _answer(flags, partial(optpol.plan, model, names, **options))
+
+
+def tune(flags: Namespace) -> None:
+    _check_outputs(flags)
+    model, names = model_of(flags), names_in(flags.instruments)
+    options = planner_options(flags, model, names or ())
+    _answer(flags, partial(optpol.tune, model, coefficients_of(flags), names, **options))
+
+
+def sweep(flags: Namespace) -> None:
+    model, names, regimes = model_of(flags), names_in(flags.instruments), regimes_of(flags)
+    chosen = [name for each in (names, *regimes.values()) for name in each or ()]
+    with showing_progress(flags.verbose, sweeping=True):
+        result = optpol.sweep(
+            model,
+            grid_of(flags),
+            names,
+            regimes=regimes,
+            jobs=flags.jobs,
+            scheduler=flags.scheduler,
+            out=_folder(flags),
+            plots=not flags.no_plots,
+            overwrite=flags.overwrite,
+            **_solver_options(flags),
+            **planner_options(flags, model, chosen),
+        )
+    print(result, flush=True)
+    statuses = [cell["status"] for cell in result._swept.cells]
+    if "failed" in statuses:
+        raise SolveError(f"{statuses.count('failed')} of {len(statuses)} cells failed; see above.")
 
 
 def compare(flags: Namespace) -> None:
@@ -51,12 +95,18 @@ def list_problems(flags: Namespace) -> None:
 
 
 def show(flags: Namespace) -> None:
-    model = model_of(flags)
+    model, names = model_of(flags), names_in(flags.instruments)
+    question = equilibrium_question(model._spec, flags.welfare)
+    if flags.conditions or names is not None:
+        question = planner_question(question, names)
+    if question.instruments or flags.latex:
+        print(equations_latex(question) if flags.latex else conditions_text(question))
+        return
     values = model._spec.values()
     if model._spec.targets:
         from optpol.analysis.answers import calibrated_parameters
 
-        values = calibrated_parameters(equilibrium_question(model._spec))
+        values = calibrated_parameters(question)
     print(model_text(model, values))
 
 
@@ -75,6 +125,8 @@ def check(flags: Namespace) -> None:
 COMMANDS: dict[str, Callable[[Namespace], None]] = {
     "solve": solve,
     "plan": plan,
+    "tune": tune,
+    "sweep": sweep,
     "compare": compare,
     "list": list_problems,
     "show": show,
@@ -82,12 +134,20 @@ COMMANDS: dict[str, Callable[[Namespace], None]] = {
 }
 
 
-def _check_outputs(flags: Namespace) -> None:
-    """Before the solve, so that no one waits to hear that it cannot be saved."""
+def _folder(flags: Namespace) -> Path | None:
     if flags.out == "":
         raise InputError("--out is empty. Name a folder.")
-    if flags.out:
-        check_destination(Path(flags.out), flags.overwrite, ["paths.csv", "report.html"])
+    return None if flags.out is None else Path(flags.out)
+
+
+def _solver_options(flags: Namespace) -> dict[str, Any]:
+    return {"horizon": horizon_of(flags), "welfare": flags.welfare, "time_limit": flags.time_limit}
+
+
+def _check_outputs(flags: Namespace) -> None:
+    """Before the solve, so that no one waits to hear that it cannot be saved."""
+    if folder := _folder(flags):
+        check_destination(folder, flags.overwrite, ["paths.csv", "report.html"])
     iterate = getattr(flags, "save_iterate", None)
     if iterate and os.path.lexists(iterate):
         raise InputError(f"{iterate} exists. Give --save-iterate a new file.")
@@ -96,12 +156,7 @@ def _check_outputs(flags: Namespace) -> None:
 def _answer(flags: Namespace, ask: Callable[..., Any]) -> None:
     try:
         with showing_progress(flags.verbose):
-            result = ask(
-                horizon=horizon_of(flags),
-                welfare=flags.welfare,
-                guess=flags.guess,
-                time_limit=flags.time_limit,
-            )
+            result = ask(**_solver_options(flags))
     except SolveError as error:
         if error.iterate is not None:
             error.add_note(_saved_iterate(error.iterate, flags.save_iterate))

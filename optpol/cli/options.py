@@ -5,12 +5,14 @@ from __future__ import annotations
 import math
 import re
 from argparse import Namespace
-from collections.abc import Callable
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
+from optpol.api.asking import MAX_CELLS
 from optpol.api.models import load_model
 from optpol.errors import InputError, suggest
+from optpol.language.declarations import Statistic
 from optpol.language.model import Model
 from optpol.language.reader import NO_CHANGE
 
@@ -23,33 +25,86 @@ def model_of(flags: Namespace) -> Model:
         model = model.set(**dict(_assignment("--set", text, "kappa=12.5") for text in flags.set))
     if flags.terminal == "no-change":
         model = model.update(terminal=NO_CHANGE)
-    paths = _paths(model, flags)
-    return model.update(paths=paths) if paths else model
+    paths, statistics = _paths(model, flags), dict(map(_statistic, flags.statistic))
+    return model.update(paths=paths, statistics=statistics) if paths or statistics else model
 
 
 def horizon_of(flags: Namespace) -> Any:
     return flags.horizon if flags.horizon in (None, "auto") else _number(flags.horizon)
 
 
-def planner_options(flags: Namespace, model: Model) -> dict[str, Any]:
-    names = model._spec.instruments
-    if flags.instruments is not None:
-        names = tuple(name.strip() for name in flags.instruments.split(",") if name.strip())
+def names_in(text: str | None) -> tuple[str, ...] | None:
+    return None if text is None else tuple(filter(None, map(str.strip, text.split(","))))
 
-    def by_instrument(texts: list[str], read: Callable[[str], Any]) -> dict[str, Any]:
-        settings: dict[str, Any] = {}
-        for name, _, value in (text.rpartition("=") for text in texts):
-            settings |= dict.fromkeys([name.strip()] if name else names, read(value))
-        return settings
 
+def by_instrument(texts: list[str], names: Iterable[str], numeric: bool = True) -> dict[str, Any]:
+    """`[NAME=]VALUE` flags by instrument; a value alone is for all of `names`."""
+    settings: dict[str, Any] = {}
+    for name, _, value in (text.rpartition("=") for text in texts):
+        settings |= dict.fromkeys(
+            [name.strip()] if name else names, _number(value) if numeric else value
+        )
+    return settings
+
+
+def planner_options(flags: Namespace, model: Model, chosen: Iterable[str]) -> dict[str, Any]:
+    names = tuple(chosen) or model._spec.instruments
     return {
-        "instruments": names,
         "constraints": _constraints(flags.constraint),
-        "window": by_instrument(flags.window, str),
-        "block": by_instrument(flags.block, _number),
-        "change_cost": by_instrument(flags.change_cost, _number),
-        "starts": flags.starts,
+        "window": by_instrument(flags.window, names, numeric=False),
+        "block": by_instrument(flags.block, names),
+        "change_cost": by_instrument(flags.change_cost, names),
+        "commitment": flags.commitment,
+        "inherited": dict(_assignment("--inherit", text, "value=0") for text in flags.inherit),
     }
+
+
+def coefficients_of(flags: Namespace) -> dict[str, Any]:
+    bounds: dict[str, Any] = {}
+    for name, given, pair in (text.partition("=") for text in names_in(flags.coefficients) or ()):
+        ends = tuple(_number(end) if end.strip() else None for end in pair.split(":"))
+        if given and len(ends) != 2:
+            raise InputError(f"the bounds of '{name}' are '{pair}'. Write LOW:HIGH, as in xi=0:60.")
+        bounds[name.strip()] = ends if given else None
+    return bounds
+
+
+def grid_of(flags: Namespace) -> dict[str, list[Any]]:
+    grid: dict[str, list[Any]] = {}
+    for name, text in (_assignment("--over", text, "xi=0:60:13") for text in flags.over):
+        if name in grid:
+            raise InputError(f"--over names '{name}' twice. List its values once, with commas.")
+        grid[name] = _spaced(text) if ":" in text else [_number(item) for item in text.split(",")]
+    return grid
+
+
+def regimes_of(flags: Namespace) -> dict[str, tuple[str, ...] | None]:
+    pairs = [text.partition("=") for text in flags.regime]
+    regimes = {label.strip(): names_in(names) for label, _, names in pairs}
+    if len(regimes) < len(pairs) or "" in regimes:
+        raise InputError("each --regime needs a label of its own, as in --regime Ramsey=r.")
+    return regimes
+
+
+def _spaced(text: str) -> list[float]:
+    match [_number(part) for part in text.split(":")]:
+        case [int() | float() as start, int() | float() as stop, int(count)] if (
+            1 < count <= MAX_CELLS
+        ):
+            # Twelve digits, so that 0:1:11 has 0.3 in it and not its neighbour.
+            return [float(f"{start + (stop - start) * k / (count - 1):.12g}") for k in range(count)]
+    raise InputError(
+        f"--over is given '{text}'. Write START:STOP:COUNT, with a count from 2 to {MAX_CELLS:,}."
+    )
+
+
+def _statistic(text: str) -> tuple[str, Statistic]:
+    name, body = _assignment("--statistic", text, '"worst=min(C)"')
+    call = re.fullmatch(r"(\w+)\s*\((.*)\)", body, re.DOTALL)
+    if not call:
+        raise InputError(f"--statistic is given '{body}'. Write OF(EXPRESSION), as in min(C).")
+    of: Any = call[1]
+    return name, Statistic(of, call[2])
 
 
 def _number(text: str) -> int | float | str:

@@ -42,8 +42,13 @@ class _Stages(logging.Handler):
 
 
 @contextmanager
-def showing_progress(verbose: bool) -> Iterator[None]:
-    logger, stages, done = logging.getLogger("optpol"), _Stages(verbose), threading.Event()
+def showing_progress(verbose: bool, sweeping: bool = False) -> Iterator[None]:
+    """A sweep has a bar of its own in a terminal, and elsewhere reports only its cells."""
+    if sweeping and not verbose and sys.stderr.isatty():
+        yield
+        return
+    name = "optpol.sweep" if sweeping and not verbose else "optpol"
+    logger, stages, done = logging.getLogger(name), _Stages(verbose), threading.Event()
     level, follower = logger.level, threading.Thread(target=stages.follow, args=[done], daemon=True)
     logger.addHandler(stages)
     logger.setLevel(logging.INFO)

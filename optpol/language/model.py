@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from typing import Any
+from typing import Any, Literal
 
 from optpol.errors import InputError
 from optpol.language.declarations import (
@@ -20,7 +20,20 @@ from optpol.language.declarations import (
 from optpol.language.reader import NO_CHANGE, known, read_spec
 from optpol.language.structure import check_structure
 
-_PLAIN = ("name", "description", "horizon", "first_period", "time_unit")
+_PLAIN = (
+    "name",
+    "description",
+    "commitment",
+    "horizon",
+    "auto_horizon",
+    "first_period",
+    "time_unit",
+)
+_OTHER_FORMS = {
+    "variables": ", or a list of names",
+    "constraints": ", or a list of inequalities",
+    "welfare": ", or one Welfare(flow, discount=...)",
+}
 
 
 class Model:
@@ -41,6 +54,7 @@ class Model:
         rules: Mapping[str, str] | None = None,
         instruments: Sequence[str] = (),
         constraints: Mapping[str, str] | Sequence[str] = (),
+        commitment: Literal["time0", "timeless"] = "time0",
         welfare: Welfare | Mapping[str, Welfare] | None = None,
         initial: Mapping[str, Value] | None = None,
         terminal: Mapping[str, Value] | str | None = None,
@@ -52,6 +66,7 @@ class Model:
         figures: Mapping[str, Sequence[str]] | None = None,
         variants: Mapping[str, Variant] | None = None,
         horizon: int = 200,
+        auto_horizon: bool = False,
         first_period: int = 0,
         time_unit: str = "period",
         name: str = "model",
@@ -143,7 +158,8 @@ def as_mapping(key: str, value: Any) -> dict[str, Any]:
         if all(isinstance(item, str) for item in listed):
             return {item: item if key == "constraints" else "" for item in listed}
     if not hasattr(value, "items") or not all(isinstance(name, str) for name, _ in value.items()):
-        raise InputError(f"`{key}` is a {type(value).__name__}. Give a dictionary by name.")
+        other = _OTHER_FORMS.get(key, "")
+        raise InputError(f"`{key}` is {value!r:.60}. Give a dictionary with names for keys{other}.")
     return dict(value.items())
 
 

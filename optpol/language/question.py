@@ -12,9 +12,9 @@ from optpol.errors import InputError
 from optpol.language.evaluation import KINKS
 from optpol.language.expressions import Call, Relation, Symbol, nodes, symbols, to_text
 from optpol.language.model import as_mapping, as_names
-from optpol.language.reader import known, read_constraints, read_paths
+from optpol.language.reader import known, read_commitment, read_constraints, read_paths
 from optpol.language.schedules import Schedule, Span, read_span, whole_number
-from optpol.language.spec import Constraint, Criterion, Spec
+from optpol.language.spec import Constraint, Criterion, Spec, finite
 
 MAX_UNKNOWNS = 1_000_000
 _Setting = TypeVar("_Setting")
@@ -32,6 +32,16 @@ class Question:
     windows: Mapping[str, Span] = field(default_factory=dict)
     blocks: Mapping[str, int] = field(default_factory=dict)
     change_costs: Mapping[str, float] = field(default_factory=dict)
+    commitment: str = "time0"
+    # Values for the multipliers that a timeless planner's steady state leaves free.
+    inherited: Mapping[str, float] = field(default_factory=dict)
+    formulation: str = "direct"
+    # The criterion to report, where it is not the one that the planner maximises.
+    judge: Criterion | None = None
+
+    @property
+    def reported(self) -> Criterion | None:
+        return self.judge or self.criterion
 
 
 def longest_horizon(spec: Spec) -> int:
@@ -39,7 +49,9 @@ def longest_horizon(spec: Spec) -> int:
 
 
 def read_horizon(spec: Spec, horizon: object) -> int:
-    periods = whole_number(spec.horizon if horizon is None else horizon, "the horizon", 1)
+    """The number of periods, or the one from which "auto" starts."""
+    usual = horizon is None or is_automatic(spec, horizon)
+    periods = whole_number(spec.horizon if usual else horizon, "the horizon", 1)
     if periods > longest_horizon(spec):
         raise InputError(
             f"the horizon is {periods:,} periods. With {len(spec.variables)} variables the limit "
@@ -48,22 +60,46 @@ def read_horizon(spec: Spec, horizon: object) -> int:
     return periods
 
 
-def equilibrium_question(spec: Spec, welfare: str | None = None, paths: Any = None) -> Question:
-    if welfare is not None:
-        known(welfare, spec.criteria, "the model is asked for", "welfare criterion")
-    criterion = spec.criteria.get(welfare or next(iter(spec.criteria), ""))
+def read_time_limit(seconds: Any) -> float | None:
+    if seconds is not None and not (isinstance(seconds, Real) and float(seconds) > 0):
+        raise InputError(f"the time limit is {seconds!r}. Give a number of seconds above 0.")
+    return None if seconds is None else float(seconds)
+
+
+def is_automatic(spec: Spec, horizon: object) -> bool:
+    return spec.auto_horizon if horizon is None else isinstance(horizon, str) and horizon == "auto"
+
+
+def equilibrium_question(
+    spec: Spec, welfare: str | None = None, paths: Any = None, change_cost: Any = None
+) -> Question:
     settable = [*spec.exogenous, *spec.controls]
     supplied = read_paths(as_mapping("paths", paths), spec.scope, settable, spec.first_period)
-    return Question(spec, criterion, {**spec.paths, **supplied})
+    return Question(
+        spec,
+        criterion_named(spec, welfare),
+        {**spec.paths, **supplied},
+        change_costs=_change_costs(spec, change_cost, spec.instruments),
+    )
+
+
+def criterion_named(spec: Spec, welfare: str | None) -> Criterion | None:
+    if welfare is not None:
+        known(welfare, spec.criteria, "the model is asked for", "welfare criterion")
+    return spec.criteria.get(welfare or next(iter(spec.criteria), ""))
 
 
 def planner_question(
     base: Question,
     instruments: Any = None,
+    *,
     constraints: Any = None,
     window: Any = None,
     block: Any = None,
     change_cost: Any = None,
+    commitment: Any = None,
+    inherited: Any = None,
+    formulation: Any = "direct",
 ) -> Question:
     spec = base.spec
     names = spec.instruments if instruments is None else as_names("instruments", instruments)
@@ -75,6 +111,8 @@ def planner_question(
         known(name, spec.controls, "the planner is to set", "instrument")
     added = read_constraints(as_mapping("constraints", constraints), spec.scope, spec.first_period)
     kept = [c for c in spec.constraints if all(c.name != other.name for other in added)]
+    # Only a flow has a steady state whose promises could be inherited.
+    usual = spec.commitment if base.criterion.flow and not base.criterion.last else "time0"
     question = replace(
         base,
         instruments=names,
@@ -83,11 +121,39 @@ def planner_question(
             "window", window, names, lambda v, place: read_span(v, place, spec.first_period)
         ),
         blocks=_by_instrument("block", block, names, lambda v, place: whole_number(v, place, 1)),
-        change_costs=_by_instrument("change cost", change_cost, names, _cost),
+        change_costs={**base.change_costs, **_change_costs(spec, change_cost, names)},
+        commitment=usual if commitment is None else read_commitment(commitment),
+        inherited={
+            name: finite(spec.scope.constant(v, f"the multiplier of '{name}'"), spec.values(), name)
+            for name, v in as_mapping("inherited", inherited).items()
+        },
+        formulation=known(formulation, ("direct", "conditions"), "asked for", "formulation"),
     )
     _check_names(question)
+    _check_formulation(question)
     _refuse_kinks(question)
     return question
+
+
+def _change_costs(spec: Spec, value: Any, usual: tuple[str, ...]) -> dict[str, float]:
+    names = spec.controls if isinstance(value, Mapping) else usual
+    return _by_instrument("change cost", value, names, _cost)
+
+
+def _check_formulation(question: Question) -> None:
+    if question.inherited and question.commitment != "timeless":
+        raise InputError("a time-0 planner inherits no multipliers. Ask for timeless commitment.")
+    # A domain is checked afterwards: only if it binds does it need the direct formulation.
+    stated = [c for c in question.constraints if not c.name.startswith("domain of ")]
+    pinned = set(question.paths) & set(question.spec.controls) - set(question.instruments)
+    no_change = None in question.spec.terminal.values()
+    if question.formulation == "conditions" and (
+        stated or question.windows or question.blocks or pinned or no_change
+    ):
+        raise InputError(
+            "the first-order conditions take no constraints, windows, blocks, paths for other "
+            "instruments or no-change endings. Use the direct formulation."
+        )
 
 
 def _by_instrument(

@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from typing import Any, TypeVar
 
 from optpol.errors import InputError, suggest
+from optpol.language.calculus import is_affine
 from optpol.language.declarations import Output, Param, Statistic, Target, Var, Welfare
 from optpol.language.expressions import Expr, Symbol, symbols, to_text
 from optpol.language.schedules import Schedule, Span, read_schedule, read_span, whole_number
@@ -34,7 +35,15 @@ def read_spec(
             known(name, variables, f"`{section}` names", "variable")
     for name in fields["targets"]:
         known(name, parameters, "`targets` names", "parameter")
-    outputs = {name: _output(name, entry, scope) for name, entry in fields["outputs"].items()}
+    # Outputs and statistics may use outputs, which equations may not.
+    for name in fields["outputs"]:
+        _check_name(name, scope.kinds)
+    reports = Scope(
+        {**scope.kinds, **dict.fromkeys(fields["outputs"], "output")}, fields["definitions"]
+    )
+    outputs: dict[str, tuple[Expr, Output]] = {}
+    for name, entry in fields["outputs"].items():
+        outputs[name] = _output(name, entry, reports, outputs)
     return Spec(
         name=str(fields["name"]),
         description=str(fields["description"]),
@@ -51,6 +60,7 @@ def read_spec(
         rules={n: scope.equation(e, f"the rule for '{n}'") for n, e in fields["rules"].items()},
         instruments=tuple(dict.fromkeys(fields["instruments"] or fields["rules"])),
         constraints=read_constraints(fields["constraints"], scope, first_period),
+        commitment=read_commitment(fields["commitment"]),
         criteria={n: _criterion(n, entry, scope) for n, entry in fields["welfare"].items()},
         initial=_initial(fields["initial"], scope),
         terminal={
@@ -67,9 +77,10 @@ def read_spec(
             if name not in replaced
         },
         outputs=outputs,
-        statistics={n: _statistic(n, entry, scope) for n, entry in fields["statistics"].items()},
+        statistics={n: _statistic(n, entry, reports) for n, entry in fields["statistics"].items()},
         figures=_figures(fields["figures"], [*outputs, *variables, *fields["exogenous"]]),
         horizon=horizon,
+        auto_horizon=bool(fields["auto_horizon"]),
         first_period=first_period,
         time_unit=str(fields["time_unit"]),
     )
@@ -79,6 +90,10 @@ def known(name: object, names: Any, subject: str, noun: str) -> str:
     if not isinstance(name, str) or name not in names:
         raise InputError(f"{subject} '{name}', which is no {noun}.{suggest(name, names)}")
     return name
+
+
+def read_commitment(name: object) -> str:
+    return known(name, ("time0", "timeless"), "the planner is given", "kind of commitment")
 
 
 def read_constraints(
@@ -221,11 +236,14 @@ def _target(name: str, entry: object, scope: Scope, horizon: int, first: int) ->
     return Calibration(target.equation, relation, period, horizon, given)
 
 
-def _output(name: str, entry: object, scope: Scope) -> tuple[Expr, Output]:
-    place = f"output '{name}'"
-    _check_name(name, scope.kinds)
+def _output(name: str, entry: object, scope: Scope, earlier: Container[str]) -> tuple[Expr, Output]:
+    place, following = f"output '{name}'", Symbol(name, 1)
     output = Output(entry) if isinstance(entry, str) else _instance(entry, Output, place)
-    return scope.expression(output.expression, place), output
+    expr = scope.expression(output.expression, place)
+    _check_outputs_used(place, [s for s in symbols(expr) if s != following], scope, earlier)
+    if not is_affine(expr, following):
+        raise InputError(f"{place} is not linear in {to_text(following)}. Make it a variable.")
+    return expr, output
 
 
 def _statistic(name: str, entry: object, scope: Scope) -> tuple[Expr, Statistic]:
@@ -233,7 +251,20 @@ def _statistic(name: str, entry: object, scope: Scope) -> tuple[Expr, Statistic]
     _check_name(name, {})
     statistic = _instance(entry, Statistic, place)
     known(statistic.of, _REDUCTIONS, f"{place} asks for", "reduction")
-    return scope.expression(statistic.expression, place), statistic
+    expr = scope.expression(statistic.expression, place)
+    _check_outputs_used(place, symbols(expr), scope, scope.kinds)
+    return expr, statistic
+
+
+def _check_outputs_used(
+    place: str, used: list[Symbol], scope: Scope, earlier: Container[str]
+) -> None:
+    for s in used:
+        if scope.kinds[s.name] == "output" and (s.name not in earlier or s.shift < 0 or s.steady):
+            raise InputError(
+                f"{place} uses '{to_text(s)}'. Of the outputs, use only those listed before it, "
+                "now or ahead."
+            )
 
 
 def _figures(written: Mapping[str, Any], series: list[str]) -> dict[str, tuple[str, ...]]:

@@ -178,6 +178,8 @@ class Scope:
     def _undeclared(self, name: str) -> InputError:
         if name.lower() in ("nan", "inf", "infinity"):
             return InputError(f"is or holds {name}. Give a finite number.")
+        if name == "t":
+            return InputError("uses t. For time, give an exogenous variable a path.")
         hint = suggest(name, [*self.kinds, *self._written, *FUNCTIONS, "steady"])
         if "Did you mean" not in hint:
             hint = " Declare it as a parameter or a variable."
@@ -193,7 +195,9 @@ def _string(text: object) -> str:
 def _single(text: object) -> Expr:
     if isinstance(text, Real):
         return Number(float(text))
-    sides, comparisons = parse(_string(text))
+    if not isinstance(text, str):
+        raise InputError(f"is {text!r:.60}. Give one number, or an expression as a string.")
+    sides, comparisons = parse(text)
     if comparisons:
         raise InputError(f"has a '{comparisons[0]}'. Give an expression, not a relation.")
     return sides[0]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
 
@@ -47,6 +47,13 @@ class Criterion:
         parts = {"flow": self.flow, "first": self.first, "last": self.last}
         return {name: expr for name, expr in parts.items() if expr is not None}
 
+    def discount_factor(self, parameters: Mapping[str, float]) -> float:
+        place = f"the discount factor of '{self.name}'"
+        discount = finite(self.discount, parameters, place)
+        if not 0 < discount <= 1:
+            raise InputError(f"{place} is {discount:g}. Give one above 0 and at most 1.")
+        return discount
+
     def stops_at_horizon(self, discount: float) -> bool:
         return self.last is not None or (self.flow is not None and discount == 1)
 
@@ -86,7 +93,7 @@ class Spec:
     name: str
     description: str
     applied_variants: tuple[str, ...]
-    scope: Scope
+    scope: Scope = field(repr=False)
     parameters: Mapping[str, Parameter]
     # What `Model.set` replaced, and the targets that it dropped.
     replaced: Mapping[str, Expr]
@@ -97,6 +104,7 @@ class Spec:
     rules: Mapping[str, Relation]
     instruments: tuple[str, ...]
     constraints: tuple[Constraint, ...]
+    commitment: str
     criteria: Mapping[str, Criterion]
     initial: Mapping[Symbol, Expr]
     # None stands for "no change after the last period".
@@ -108,6 +116,7 @@ class Spec:
     statistics: Mapping[str, tuple[Expr, Statistic]]
     figures: Mapping[str, tuple[str, ...]]
     horizon: int
+    auto_horizon: bool
     first_period: int
     time_unit: str
 
@@ -138,6 +147,19 @@ class Spec:
         """The variables that need a value after the horizon."""
         ahead = {s.name for s in self.dated if s.shift > (s.name in self.predetermined)}
         return tuple(name for name in self.variables if name in ahead)
+
+    def with_values(self, values: Mapping[str, float]) -> Spec:
+        """As `Model.set`, for numbers, without reading the model again."""
+        return replace(
+            self,
+            parameters={
+                name: replace(p, value=Number(float(values[name]))) if name in values else p
+                for name, p in self.parameters.items()
+            },
+            replaced={**{name: self.parameters[name].value for name in values}, **self.replaced},
+            pinned=(*self.pinned, *(name for name in self.targets if name in values)),
+            targets={name: t for name, t in self.targets.items() if name not in values},
+        )
 
     def values(self, overrides: Mapping[str, Expr | float] | None = None) -> dict[str, float]:
         """Every parameter's value, with `overrides` in place of the model's expressions."""

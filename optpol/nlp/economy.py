@@ -25,6 +25,10 @@ class Economy:
     spec: Spec
     parameters: Mapping[str, float]
     steady: Array
+    # Where it was before the first period, if not in `steady`: in a timeless planner's.
+    past: Array | None = None
+    # By variable, the size below which a steady state is measured absolutely.
+    unit: Array | float = 1.0
 
     @cached_property
     def resting(self) -> dict[str, float]:
@@ -49,6 +53,15 @@ class Economy:
     def upper(self) -> Array:
         return self.each({n: v.upper for n, v in self.spec.variables.items()}, np.inf, "bound")
 
+    @property
+    def domain(self) -> tuple[Array, Array]:
+        for j in np.flatnonzero(self.lower >= self.upper):
+            raise InputError(
+                f"the domain of '{list(self.spec.variables)[j]}' runs from {self.lower[j]:g} to "
+                f"{self.upper[j]:g}. Give a lower bound below the upper one."
+            )
+        return self.lower, self.upper
+
     def each(self, exprs: Mapping[str, Expr | None], default: Array | float, what: str) -> Array:
         """By variable: the value of its expression, or `default` where it has none."""
         values = np.full(len(self.spec.variables), default, dtype=float)
@@ -59,7 +72,7 @@ class Economy:
 
     def history(self, dates: Array) -> Array:
         """What is inherited, a line for each of the negative `dates`."""
-        values = np.tile(self.steady, (len(dates), 1))
+        values = np.tile(self.steady if self.past is None else self.past, (len(dates), 1))
         names = list(self.spec.variables)
         for symbol, expr in self.spec.initial.items():
             place, j = f"the initial value of '{to_text(symbol)}'", names.index(symbol.name)
@@ -101,3 +114,5 @@ class Ending:
     prices: Array | None = None
     # False where no steady state was found, and the model needs none.
     exists: bool = True
+    # Among `steady` and `prices`, the values that were free and so were taken from the path.
+    held: Array | None = None

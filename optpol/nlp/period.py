@@ -99,12 +99,6 @@ class Period:
         )
 
     @cached_property
-    def looks_ahead(self) -> Array:
-        """By row: whether it has a lead, and so binds the planner to a promise."""
-        leads = self.slopes.row[self.shift[self.slopes.slots[0]] > 0]
-        return np.isin(np.arange(len(self.rows)), leads)
-
-    @cached_property
     def curvatures(self) -> Derivatives:
         """Second derivatives row by row, so that a row out of force cannot spoil the others."""
         entry, slot, values = self._differentiate(self._slopes)

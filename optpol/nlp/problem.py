@@ -8,10 +8,8 @@ from functools import cached_property
 
 import numpy as np
 
-from optpol.errors import InputError
 from optpol.language.evaluation import Array
 from optpol.language.question import Question
-from optpol.language.spec import finite
 from optpol.nlp.economy import FOR_EVER, Economy, Ending
 from optpol.nlp.period import Period, compile_period
 from optpol.nlp.program import Layout, Program
@@ -42,17 +40,15 @@ class Problem:
     fixed: Mapping[str, Array] | None = None
     # Variables that stay at zero whatever happens, although that state is unstable.
     dormant: tuple[str, ...] = ()
+    # Under timeless commitment: by row, the multiplier in the periods before the first.
+    promises: Array | None = None
+    # The rows whose multiplier the planner's steady state does not determine.
+    free_promises: tuple[str, ...] = ()
 
     @cached_property
     def discount(self) -> float:
         criterion = self.question.criterion
-        if criterion is None:
-            return 1.0
-        place = f"the discount factor of '{criterion.name}'"
-        discount = finite(criterion.discount, self.economy.parameters, place)
-        if not 0 < discount <= 1:
-            raise InputError(f"{place} is {discount:g}. Give one above 0 and at most 1.")
-        return discount
+        return criterion.discount_factor(self.economy.parameters) if criterion else 1.0
 
     @cached_property
     def has_tail(self) -> bool:
@@ -77,9 +73,9 @@ class Problem:
         """The system whose root is the steady state after the horizon."""
         regime = self.final_regime
         data = self._data(np.array([FOR_EVER]), regime.pins)[0]
-        return Static(
-            self.period, self.parameters, data, regime, self.economy.steady, self.discount
-        )
+        steady = self.economy.steady
+        unit = np.ones(len(steady)) * self.economy.unit
+        return Static(self.period, self.parameters, data, regime, unit, steady, self.discount)
 
     def resting_line(self) -> Array:
         """Every series in the initial steady state."""
@@ -95,7 +91,7 @@ class Problem:
         grid, weights = program.grid.copy(), program.weights.copy()
         grid[:-1][program.layout.dates >= horizon, : len(terminal)] = terminal
         if ending.prices is not None:
-            weights[horizon:] += ending.prices
+            weights[program.layout.row_dates >= horizon] += ending.prices
         return replace(program, grid=grid, weights=weights)
 
     def search_for_feasibility(self, ending: Ending, row_weights: Array) -> Program:
@@ -105,7 +101,7 @@ class Problem:
         weights = np.zeros_like(regime.weights)
         weights[:, shortfalls] = (regime.unequal * row_weights)[:, constraints]
         layout = self._layout(regime.equal, regime.unequal & (program.bounded >= 0))
-        grid = np.vstack([program.grid[: len(layout.dates)], program.grid[-1]])
+        grid = program.grid[np.append(np.isin(program.layout.dates, layout.dates), True)]
         return replace(program, layout=layout, grid=grid, weights=weights, discount=1.0)
 
     @cached_property
@@ -115,14 +111,20 @@ class Problem:
     @cached_property
     def _open_ended(self) -> Program:
         period, regime = self.period, self.in_force
-        # The periods after the horizon whose rows still reach back into it.
-        extra = -period.shift[period.unknown].min(initial=0) if self.priced else 0
-        weights = np.vstack([regime.weights, np.tile(self.final_regime.weights, (extra, 1))])
+        # The periods outside the horizon whose rows still reach into it.
+        shifts = period.shift[period.unknown]
+        after = -shifts.min(initial=0) if self.priced else 0
+        before = shifts.max(initial=0) if self.planning and self.promises is not None else 0
+        outside = np.tile(self.final_regime.weights, (after + before, 1))
+        if before:
+            outside[after:] += self.promises
+        weights = np.vstack([regime.weights, outside])
         if self.planning:
             last = [row.kind == "welfare" and row.name == "last" for row in period.rows]
             weights[self.horizon - 1, last] = -1.0
-        nothing = np.zeros((extra, len(period.rows)), bool)
-        layout = self._layout(*(np.vstack([m, nothing]) for m in (regime.equal, regime.unequal)))
+        nothing = np.zeros(outside.shape, bool)
+        equal, unequal = (np.vstack([mask, nothing]) for mask in (regime.equal, regime.unequal))
+        layout = self._layout(equal, unequal, before)
         return Program(
             layout,
             self.parameters,
@@ -135,9 +137,9 @@ class Problem:
             self.economy.upper,
         )
 
-    def _layout(self, equal: Array, unequal: Array) -> Layout:
+    def _layout(self, equal: Array, unequal: Array, before: int = 0) -> Layout:
         repeated = [name for name, value in self.question.spec.terminal.items() if value is None]
-        return Layout(self.period, self.horizon, equal, unequal, repeated, self.dormant)
+        return Layout(self.period, self.horizon, equal, unequal, repeated, self.dormant, before)
 
     def regime(
         self, dates: Array, planning: bool, fixed: Mapping[str, Array] | None = None

@@ -4,7 +4,8 @@
     subject to rows_t(x) = 0 where `equal`, rows_t(x) ≤ 0 where `unequal`.
 
 A path `x` has a line per period and a column per unknown. Vectors over constraints run period by
-period. Periods after the horizon may carry weights: that is how the end is priced.
+period. Periods outside the horizon may carry weights: that is how the end, and inherited
+promises, are priced.
 """
 
 from __future__ import annotations
@@ -59,18 +60,19 @@ class Layout:
         unequal: Array,
         repeated: Collection[str],
         dormant: Collection[str],
+        before: int = 0,
     ) -> None:
         """A `repeated` variable keeps its last value after the horizon. A `dormant` one stays at
-        its steady state of zero, and its lags are read from there.
+        its steady state of zero, and its lags are read from there. The last `before` lines of
+        the masks are the periods before the first.
         """
         self.period, self.horizon, self.equal = period, horizon, equal
         self.width = len(period.unknowns)
         self.size = horizon * self.width
+        self.row_dates = np.concatenate([np.arange(len(equal) - before), np.arange(-before, 0)])
+        dates = self.row_dates[:, None] + period.shift
         # A grid has a line for each of these dates, then one for the steady state.
-        self.dates = np.arange(
-            period.shift.min(initial=0), len(equal) + period.shift.max(initial=0)
-        )
-        dates = np.arange(len(equal))[:, None] + period.shift
+        self.dates = np.arange(dates.min(initial=0), dates.max(initial=horizon - 1) + 1)
         keeps = np.array([slot.name in repeated for slot in period.slots])
         dates = np.where(keeps, np.minimum(dates, horizon - 1), dates)
         asleep = np.array([slot.name in dormant for slot in period.slots])
@@ -153,7 +155,7 @@ class Program:
     def cost(self, x: Array) -> float:
         """The objective: minus welfare, with the priced terms."""
         scored = np.flatnonzero(self.weights)
-        factors = self.discount ** (scored // self.weights.shape[1])
+        factors = self.discount ** self.layout.row_dates[scored // self.weights.shape[1]]
         return float(np.sum(factors * self.weights.ravel()[scored] * self.rows(x).ravel()[scored]))
 
     def prices(self, multipliers: Array) -> Array:
@@ -194,7 +196,8 @@ class Program:
 
     def _current(self, entries: Entries, multipliers: Array) -> Array:
         # Only differences of dates enter, so a long discounted horizon cannot underflow.
-        lag = entries.row // self.weights.shape[1] - self.layout.column_time[entries.columns[0]]
+        date = self.layout.row_dates[entries.row // self.weights.shape[1]]
+        lag = date - self.layout.column_time[entries.columns[0]]
         return self.prices(multipliers)[entries.row] * self.discount**lag
 
     def redated(self, matrix: Matrix, row_time: Array, power: float) -> Matrix:

@@ -8,6 +8,7 @@ its replay.
 from dataclasses import dataclass
 from typing import Literal
 
+from optpol.language.conditions import change
 from optpol.language.expressions import Call, Expr, Number, Symbol, square, subtract
 from optpol.language.question import Question
 
@@ -39,10 +40,6 @@ class Row:
 def supplied(control: str) -> str:
     """The name of the data series that holds a control's supplied path."""
     return f"path of {control}"
-
-
-def change(name: str) -> Expr:
-    return subtract(Symbol(name), Symbol(name, -1))
 
 
 def rows_of(question: Question) -> tuple[Row, ...]:

@@ -22,6 +22,14 @@ class Point:
     multipliers: Array
 
 
+def restrained(program: Program, units: Units) -> Array:
+    """By period and unknown, its share of the proximal penalty.
+
+    Held near a fixed path, an instrument can leave the states unstable: so they get some too.
+    """
+    return np.where(program.free, 1.0, _STATE_PULL * (program.layout.period.lagged & ~units.logged))
+
+
 class _Evaluation:
     """The program at one y. An optimiser asks several things of each."""
 
@@ -49,17 +57,15 @@ class ScaledProgram:
         self._is_bound = program.bounded[layout.row_index] >= 0
         self._rows = layout.constrained[~self._is_bound]
         self._row_units = RowUnits.of(program, x, units).only(~self._is_bound)
-        factor = program.discount ** np.arange(len(program.weights))
-        self.least_weight = factor[-1]
+        factor = program.discount**layout.row_dates
+        self.least_weight = factor[layout.horizon - 1]
         self._present = np.maximum(factor[layout.row_time], 1e-200) / worth
         self._cost = (program.weights * factor[:, None]).ravel() / worth
         self._scored = np.flatnonzero(self._cost)
         self._centre = units.encode(x)
         self._last = _Evaluation(program, units, self._centre)
         self._cost_at_start = self._last.rows[self._scored]
-        # Held near a fixed path, an instrument can leave the states unstable: restrain them too.
-        pull = np.where(program.free, 1.0, _STATE_PULL * (layout.period.lagged & ~units.logged))
-        self._pull = pull.ravel() * proximity * factor[layout.column_time]
+        self._pull = restrained(program, units).ravel() * proximity * factor[layout.column_time]
         self._lay_out_derivatives()
         self._lay_out_bounds(x)
         self.start = np.clip(self._centre, self.lower, self.upper)

@@ -35,6 +35,7 @@ def spanning(program: Program, x: Array, jacobian: Matrix) -> Array:
     """The variables, like the infected share, that start positive and span orders of magnitude."""
     first, least, most = x[0], x.min(axis=0), x.max(axis=0)
     positive = (first > 0) & (least > -_FLOOR * first) & ~program.free.any(axis=0)
+    positive &= most > _NOISE * extents(program, x)
     # One that merely decays might as well have been negative, unless its domain says otherwise.
     wide = positive & ((most > 30 * first) | ((program.lower == 0) & (most > 100 * least)))
     if not wide.any():
@@ -59,7 +60,10 @@ def _shares(jacobian: Matrix, sizes: Array) -> Array:
 
 def _sizes(program: Program, x: Array, wide: Array) -> Array:
     """Flat: how large each unknown is at its date."""
-    return np.where(wide, np.abs(x) + _FLOOR * x[0], extents(program, x)).ravel()
+    # An error in a trough comes back multiplied by the rebound, so there the floor gives way.
+    to_come = np.maximum.accumulate(x[::-1])[::-1]
+    floor = _FLOOR * x[0] * np.where((x > 1e-250).all(axis=0), x / to_come, 1)
+    return np.where(wide, np.abs(x) + floor, extents(program, x)).ravel()
 
 
 @dataclass(frozen=True, eq=False)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -19,8 +19,11 @@ class Static:
     parameters: Array
     data: Array
     regime: Regime
+    # The sizes below which the unknowns, and the multipliers, are measured absolutely.
+    unit: Array
     reference: Array | None = None
     discount: float = 1.0
+    price_unit: Array = field(default_factory=lambda: np.ones(1))
 
     def slots(self, x: Array) -> Array:
         period = self.period
@@ -39,8 +42,11 @@ class Static:
     def in_force(self) -> Array:
         return self.regime.equal[0] | self.regime.unequal[0]
 
-    def planner(self, z: Array) -> tuple[Array, Array, Array]:
-        """The first-order conditions in z: the unknowns, then the multipliers of `in_force`."""
+    def planner(self, z: Array, slack: Array) -> tuple[Array, Array, Array]:
+        """The first-order conditions in z: the unknowns, then the multipliers of `in_force`.
+
+        The inequalities marked `slack` have a zero multiplier; the others hold as equations.
+        """
         period, rows, width = self.period, self.in_force, len(self.period.unknowns)
         x, multipliers = z[:width], z[width:]
         prices = self.regime.weights[0].copy()
@@ -57,13 +63,31 @@ class Static:
         keep = used[second.row] & self._moves[second.slots[1]]
         hessian = np.zeros((width, width))
         np.add.at(hessian, tuple(period.column[second.slots[:, keep]]), curvatures[keep])
-        # An inequality holds as an equation, or else its multiplier is zero.
-        slack = self.regime.unequal[0][rows] & (multipliers < -values / sizes)
+        weights = np.abs(prices)
+        weights[rows] = np.maximum(weights[rows], self.price_unit)
         return (
             np.concatenate([np.where(slack, multipliers, values), prices @ adjoint]),
             np.block([[jacobian * ~slack[:, None], np.diag(slack)], [hessian, adjoint[rows].T]]),
-            np.concatenate([np.where(slack, 1, sizes), _positive(_at_least_one(prices) @ terms)]),
+            np.concatenate([np.where(slack, self.price_unit, sizes), _positive(weights @ terms)]),
         )
+
+    def breaches(self, x: Array) -> Array:
+        """By row in force, its value relative to its terms."""
+        values, _, sizes = self._rows(x)
+        return (values / sizes)[self.in_force]
+
+    def units_at(self, x: Array) -> Array:
+        """`unit`, lowered for the unknowns that are small by nature, such as a marginal utility."""
+        terms = np.nan_to_num(self._summed(self._slopes(x))[1], posinf=0)[self.regime.equal[0]]
+        # One that is small beside the other terms of an equation may be rounding error.
+        matters = np.where(terms > 0, (terms @ np.abs(x))[:, None] / np.maximum(terms, 1e-300), 0)
+        own = np.maximum(np.abs(x), 1e-3 * matters.max(axis=0, initial=0))
+        return np.where(x == 0, self.unit, np.minimum(own, self.unit))
+
+    def priced_at(self, x: Array) -> Static:
+        """With units for the multipliers: what each row's terms are worth to the objective."""
+        sizes, weights = self._rows(x)[2], np.abs(self.regime.weights[0])
+        return replace(self, price_unit=(weights @ sizes or 1.0) / sizes[self.in_force])
 
     def by_shift(self, x: Array) -> dict[int, Array]:
         """The Jacobian of the equations in force with respect to each date's variables."""
@@ -87,7 +111,7 @@ class Static:
 
     def _rows(self, x: Array) -> tuple[Array, Array, Array]:
         jacobian, terms = self._summed(self._slopes(x))
-        sizes = np.nan_to_num(terms, posinf=0) @ _at_least_one(x)
+        sizes = np.nan_to_num(terms, posinf=0) @ np.maximum(np.abs(x), self.unit)
         return self.period.values(self.slots(x), self.parameters)[0], jacobian, _positive(sizes)
 
     def _summed(self, slopes: Array) -> tuple[Array, Array]:
@@ -97,10 +121,6 @@ class Static:
         places = period.slopes.row * shape[1] + period.column[period.slopes.slots[0]]
         total, terms = (np.bincount(places, v, shape[0] * shape[1]) for v in (slopes, abs(slopes)))
         return total.reshape(shape), terms.reshape(shape)
-
-
-def _at_least_one(values: Array) -> Array:
-    return np.maximum(np.abs(values), 1.0)
 
 
 def _positive(sizes: Array) -> Array:

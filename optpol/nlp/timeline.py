@@ -39,10 +39,6 @@ class Timeline:
         """The expression in each period of the horizon."""
         return np.broadcast_to(evaluate(expr, self.series), len(self.x))
 
-    def at_rest(self, expr: Expr) -> float:
-        """The expression in the terminal steady state."""
-        return float(evaluate(expr, self.final))
-
     def paths(self) -> dict[str, Array]:
         spec = self.economy.spec
         return {name: self.of(Symbol(name)).copy() for name in (*spec.variables, *spec.exogenous)}

@@ -16,8 +16,8 @@ import numpy as np
 from matplotlib import rc_context
 from matplotlib.figure import Figure
 
-from optpol.analysis.run import Run
 from optpol.errors import InputError, suggest
+from optpol.report.curves import Curves
 
 # Dash pattern and darkness both differ, so that colour is never needed.
 _STYLES: list[dict[str, Any]] = [
@@ -31,7 +31,7 @@ _STYLES: list[dict[str, Any]] = [
 _MARKERS = ("", "o", "s", "^")
 
 
-def shared_figures(runs: Mapping[str, Run]) -> dict[str, list[str]]:
+def shared_figures(runs: Mapping[str, Curves]) -> dict[str, list[str]]:
     """The first run's figures, with the panels that every run can fill."""
     first = next(iter(runs.values()))
     common = [name for name in first.series if all(name in run.series for run in runs.values())]
@@ -41,12 +41,14 @@ def shared_figures(runs: Mapping[str, Run]) -> dict[str, list[str]]:
     )
 
 
-def panels_for(runs: Mapping[str, Run], names: Sequence[str]) -> list[str]:
+def panels_for(runs: Mapping[str, Curves], names: Sequence[str]) -> list[str]:
     """The series that `names`, of series or of figures, ask for; by default the first figure's."""
     figures = shared_figures(runs)
-    known = [name for run in runs.values() for name in run.series]
+    known = list(dict.fromkeys(name for run in runs.values() for name in run.series))
     panels: list[str] = []
     for name in names or list(figures)[:1]:
+        if not isinstance(name, str):
+            raise InputError(f"cannot plot {name!r}. Give each name by itself: plot('a', 'b').")
         if name not in known and name not in figures:
             raise InputError(
                 f"there is no series or figure '{name}'.{suggest(name, [*figures, *known])}"
@@ -57,7 +59,7 @@ def panels_for(runs: Mapping[str, Run], names: Sequence[str]) -> list[str]:
     return panels
 
 
-def draw(figure: Figure, runs: Mapping[str, Run], panels: Sequence[str], title: str) -> Figure:
+def draw(figure: Figure, runs: Mapping[str, Curves], panels: Sequence[str], title: str) -> Figure:
     count = len(panels)
     columns = count if count <= 3 else 2 if count == 4 else 3 if count in (5, 6, 9) else 4
     rows = math.ceil(count / columns)
@@ -74,13 +76,15 @@ def draw(figure: Figure, runs: Mapping[str, Run], panels: Sequence[str], title: 
                     "marker": marker,
                     "markevery": 0.1,
                 }
-                (handles[label],) = axes.plot(run.periods, run.series[name], lw=1.5, ms=3, **style)
+                if run.marked:
+                    style |= {"marker": _MARKERS[1 + k % 3], "markevery": None}
+                (handles[label],) = axes.plot(run.x, run.series[name], lw=1.5, ms=3, **style)
         description, unit = holders[0].labels[name]
         _dress(axes, np.concatenate([run.series[name] for run in holders]))
         axes.set_title(textwrap.fill(description, 32), fontsize=10, parse_math=False)
         axes.set_ylabel(unit, fontsize=8, parse_math=False)
         if index >= count - columns:
-            axes.set_xlabel(holders[0].time_unit.capitalize(), fontsize=8, parse_math=False)
+            axes.set_xlabel(textwrap.fill(holders[0].x_label, 45), fontsize=8, parse_math=False)
     figure.suptitle(title, fontsize=11, parse_math=False)
     if len(runs) > 1:
         legend = figure.legend(
@@ -100,7 +104,7 @@ def _dress(axes: Any, values: Any) -> None:
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(color="0.9", linewidth=0.6)
     axes.tick_params(labelsize=8)
-    axes.margins(x=0)
+    axes.margins(x=0.01)
     axes.ticklabel_format(axis="y", useOffset=False)
     finite = values[np.isfinite(values)]
     # Do not blow rounding error up into a curve.
@@ -109,7 +113,7 @@ def _dress(axes: Any, values: Any) -> None:
         axes.set_ylim(finite[0] - margin, finite[0] + margin)
 
 
-def figure_files(runs: Mapping[str, Run], title: str) -> dict[str, bytes]:
+def figure_files(runs: Mapping[str, Curves], title: str) -> dict[str, bytes]:
     """Each figure as PNG and PDF, by file name."""
     files = {}
     # Journals refuse the Type 3 fonts that Matplotlib embeds by default.

@@ -67,12 +67,12 @@ def write_folder(folder: Path, files: Mapping[str, bytes], overwrite: bool) -> N
 
 
 def write_file(path: Path, content: bytes) -> None:
-    """A new file, whole or not at all."""
+    """One file, whole or not at all."""
     staging = path.absolute().parent / f".optpol-{uuid.uuid4().hex}"
     try:
         staging.parent.mkdir(parents=True, exist_ok=True)
         _write(staging, content)
-        staging.rename(path)
+        staging.replace(path)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror}. Choose another place.") from None
     finally:

@@ -1,15 +1,18 @@
-"""A model as its author wrote it, for `optpol show`."""
+"""A model as its author wrote it, and its planner's conditions, for `optpol show`."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from typing import Any
 
-from optpol.language.expressions import Number, to_text
+from optpol.language.conditions import first_order_conditions, weight_of
+from optpol.language.expressions import Number, Relation, to_text
 from optpol.language.model import Model
+from optpol.language.question import Question
 from optpol.language.schedules import Schedule
 from optpol.language.spec import Parameter, Variable
-from optpol.report.text import facts_text
+from optpol.report.latex import document_latex
+from optpol.report.text import facts_text, hanging
 
 
 def model_text(model: Model, values: Mapping[str, float]) -> str:
@@ -45,7 +48,8 @@ def model_text(model: Model, values: Mapping[str, float]) -> str:
     title = " + ".join([spec.name, *spec.applied_variants])
     head = (
         f"{_joined(title, spec.description, ': ')}\n"
-        f"Horizon: {spec.horizon} {spec.time_unit}s from t = {spec.first_period}. "
+        f"Horizon: {'auto, at least ' * spec.auto_horizon}{spec.horizon} "
+        f"{spec.time_unit}s from t = {spec.first_period}. "
         f"Instruments: {', '.join(spec.instruments) or 'none'}."
     )
     blocks = [
@@ -54,6 +58,64 @@ def model_text(model: Model, values: Mapping[str, float]) -> str:
         if entries
     ]
     return "\n\n".join([head, *blocks])
+
+
+def conditions_text(question: Question) -> str:
+    blocks = [
+        f"{heading}\n"
+        + facts_text(
+            (
+                (label, f"{to_text(r.left)} {sign} {to_text(r.right)}")
+                for label, (r, sign) in rows.items()
+            ),
+            "  ",
+        )
+        for heading, rows in _sections(question).items()
+        if rows
+    ]
+    return "\n\n".join([hanging("", _heading(question)), *blocks])
+
+
+def equations_latex(question: Question) -> str:
+    signs = {"=": "=", "<=": r"\le"}
+    sections = {
+        heading: {label: (relation, signs[sign]) for label, (relation, sign) in rows.items()}
+        for heading, rows in _sections(question).items()
+    }
+    return document_latex(
+        question.spec.name, _heading(question), sections, question.spec.parameters
+    )
+
+
+def _heading(question: Question) -> str:
+    if not (question.instruments and question.criterion):
+        return question.spec.description
+    marks = ", ".join(weight_of(part).name for part in question.criterion.parts if part != "flow")
+    return (
+        f"The planner sets {', '.join(question.instruments)} to maximise "
+        f"'{question.criterion.name}'."
+        " Multipliers are in current value, on left less right. Before the first period they are "
+        "zero under time-0 commitment, and at their steady state under timeless commitment."
+        + (f" {marks} is 1 in that period and 0 in the others." if marks else "")
+    )
+
+
+def _sections(question: Question) -> dict[str, dict[str, tuple[Relation, str]]]:
+    def signed(
+        relations: Mapping[Any, Relation], sign: str = "="
+    ) -> dict[str, tuple[Relation, str]]:
+        return {k if isinstance(k, str) else to_text(k): (r, sign) for k, r in relations.items()}
+
+    if not question.instruments:
+        return {"Equations": signed(question.spec.equations), "Rules": signed(question.spec.rules)}
+    conditions = first_order_conditions(question)
+    return {
+        "Equations, by multiplier": signed(conditions.equations),
+        "Inequalities, by multiplier (at least 0, and 0 where slack)": signed(
+            conditions.inequalities, "<="
+        ),
+        "First-order conditions, by variable": signed(conditions.stationarity),
+    }
 
 
 def _joined(first: str, second: str, separator: str = "; ") -> str:

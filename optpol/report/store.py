@@ -11,10 +11,19 @@ from typing import Any
 
 from optpol.analysis.comparison import SideBySide, gain_over
 from optpol.analysis.run import Run
+from optpol.analysis.swept import Swept
 from optpol.errors import InputError
+from optpol.report.curves import Curves, run_curves, sweep_curves
 from optpol.report.folders import SUMMARY, write_folder
 from optpol.report.html import page_html
-from optpol.report.summary import Summary, comparison_summary, run_summary, with_baseline
+from optpol.report.latex import table_latex
+from optpol.report.summary import (
+    Summary,
+    comparison_summary,
+    run_summary,
+    sweep_summary,
+    with_baseline,
+)
 from optpol.report.tables import csv_bytes, read_table, table_bytes
 
 FORMAT_VERSION = 1
@@ -35,7 +44,9 @@ def save_run(run: Run, folder: Path, plots: bool, overwrite: bool) -> None:
         gain, equivalent = gain_over(run, run.baseline)
         summary |= {"gain": gain, "consumption_equivalent": equivalent}
     summary["equilibrium"] = run.baseline and _described(run.baseline)
-    files |= _report_files(run_summary(run), with_baseline(run) if plots else {}, run.parameters)
+    files |= _report_files(
+        run_summary(run), run_curves(with_baseline(run)) if plots else {}, run.parameters
+    )
     _write(folder, files, summary, overwrite)
 
 
@@ -43,12 +54,22 @@ def save_comparison(comparison: SideBySide, folder: Path, plots: bool, overwrite
     rows = comparison.rows
     header = ["run", *next(iter(rows.values()))]
     files = {"comparison.csv": csv_bytes(header, ([n, *row.values()] for n, row in rows.items()))}
-    files |= _report_files(comparison_summary(comparison), comparison.runs if plots else {}, {})
+    files |= _report_files(
+        comparison_summary(comparison), run_curves(comparison.runs) if plots else {}, {}
+    )
     summary = {"kind": "comparison", "runs": rows, "warnings": comparison.warnings}
     _write(folder, files, summary, overwrite)
 
 
-def load_run(folder: Path) -> Run:
+def save_sweep(sweep: Swept, folder: Path, plots: bool, overwrite: bool) -> None:
+    rows = sweep.rows
+    files = {"sweep.csv": csv_bytes(list(rows[0]), (list(row.values()) for row in rows))}
+    files |= _report_files(sweep_summary(sweep), sweep_curves(sweep) if plots else {}, {})
+    summary = {"kind": "sweep", **vars(sweep), "warnings": sweep.warnings}
+    _write(folder, files, summary, overwrite)
+
+
+def load_stored(folder: Path) -> Run | Swept:
     path = folder / SUMMARY
     try:
         summary = json.loads(path.read_bytes())
@@ -67,8 +88,10 @@ def load_run(folder: Path) -> Run:
             f"{folder} is in format {version}, and this optpol reads up to {FORMAT_VERSION}. "
             "Upgrade optpol."
         )
-    if summary.get("kind") not in ("equilibrium", "plan"):
-        raise InputError(f"{folder} holds a {summary.get('kind')}. Give a run of solve or plan.")
+    if summary.get("kind") == "sweep":
+        return _restored_sweep(path, summary)
+    if summary.get("kind") not in ("equilibrium", "plan", "tuned"):
+        raise InputError(f"{folder} holds a {summary.get('kind')}, which is no run or sweep.")
     baseline = summary.get("equilibrium") and _restored(folder, summary["equilibrium"], _BASELINE)
     return _restored(folder, summary, "", baseline or None)
 
@@ -86,7 +109,7 @@ def _table_files(run: Run, prefix: str) -> dict[str, bytes]:
 
 
 def _report_files(
-    summary: Summary, plotted: Mapping[str, Run], parameters: Mapping[str, float]
+    summary: Summary, plotted: Mapping[str, Curves], parameters: Mapping[str, float]
 ) -> dict[str, bytes]:
     files = {}
     if plotted:
@@ -96,6 +119,8 @@ def _report_files(
     images = {
         name.removesuffix(".png"): png for name, png in files.items() if name.endswith(".png")
     }
+    if summary.table:
+        files["table.tex"] = table_latex(summary.table).encode()
     return files | {"report.html": page_html(summary, images, parameters).encode()}
 
 
@@ -106,9 +131,7 @@ def _write(folder: Path, files: dict[str, bytes], summary: dict[str, Any], overw
 
 
 def _restored(folder: Path, summary: Any, prefix: str, baseline: Run | None = None) -> Run:
-    for name, kind in (_FIELDS | {"columns": dict[str, list[str]]}).items():
-        if not isinstance(summary, dict) or name not in summary or not _is(summary[name], kind):
-            raise _damaged(folder / SUMMARY, f"'{name}' is missing or of the wrong kind")
+    _check_fields(folder / SUMMARY, summary, _FIELDS | {"columns": dict[str, list[str]]})
     tables: dict[str, Any] = {name: {} for name in _TABLES}
     first, horizon = summary["first_period"], summary["horizon"]
     for name in _TABLES:
@@ -130,6 +153,23 @@ def _restored(folder: Path, summary: Any, prefix: str, baseline: Run | None = No
     return run
 
 
+def _restored_sweep(path: Path, summary: dict[str, Any]) -> Swept:
+    fields = typing.get_type_hints(Swept)
+    _check_fields(path, summary, fields)
+    sweep = Swept(**{name: summary[name] for name in fields})
+    try:
+        sweep_summary(sweep)
+    except (LookupError, TypeError, ValueError):
+        raise _damaged(path, "its cells do not fit its grid") from None
+    return sweep
+
+
+def _check_fields(path: Path, summary: Any, fields: Mapping[str, Any]) -> None:
+    for name, kind in fields.items():
+        if not isinstance(summary, dict) or name not in summary or not _is(summary[name], kind):
+            raise _damaged(path, f"'{name}' is missing or of the wrong kind")
+
+
 def _is(value: Any, kind: Any) -> bool:
     origin, arguments = typing.get_origin(kind), typing.get_args(kind)
     if origin in (types.UnionType, typing.Union):
@@ -137,7 +177,7 @@ def _is(value: Any, kind: Any) -> bool:
     if origin in (list, dict):
         items = value.values() if isinstance(value, dict) else value
         return isinstance(value, origin) and all(_is(item, arguments[-1]) for item in items)
-    return isinstance(value, int | float if kind is float else kind)
+    return kind is Any or isinstance(value, int | float if kind is float else kind)
 
 
 def _damaged(path: Path, why: str) -> InputError:

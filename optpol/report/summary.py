@@ -9,6 +9,7 @@ import numpy as np
 
 from optpol.analysis.comparison import SideBySide, gain_over
 from optpol.analysis.run import Run, counted
+from optpol.analysis.swept import Swept
 
 
 @dataclass(frozen=True)
@@ -22,11 +23,13 @@ class Summary:
 
 def with_baseline(run: Run) -> dict[str, Run]:
     """A run by its label; a plan comes after the equilibrium that it is measured against."""
-    return {"Equilibrium": run.baseline, "Plan": run} if run.baseline else {run.kind.title(): run}
+    return ({"Equilibrium": run.baseline} if run.baseline else {}) | {run.kind.title(): run}
 
 
 def run_summary(run: Run) -> Summary:
     facts = []
+    if run.tuned:
+        facts.append(("Tuned", ", ".join(f"{n} = {run.parameters[n]:.6g}" for n in run.tuned)))
     if run.criterion:
         facts.append(("Criterion", f"{run.criterion}: {run.criterion_formula}"))
     if run.restrictions:
@@ -56,6 +59,31 @@ def comparison_summary(comparison: SideBySide) -> Summary:
     return Summary(title, comparison.warnings, _table(comparison.runs), facts)
 
 
+def sweep_summary(sweep: Swept) -> Summary:
+    labels = [f"{text} ({unit})" if unit else text for text, unit in sweep.labels.values()]
+    regime = ["Regime"] if len(sweep.regimes) > 1 else []
+    table = [[*sweep.grid, *regime, *labels]]
+    for row in sweep.rows:
+        cells = [f"{row[name]:.6g}" for name in sweep.grid] + [row["regime"] for _ in regime]
+        numbers = [
+            _rounded(row[name], ".10g" if name == "welfare" else ".4g") for name in sweep.labels
+        ]
+        table.append([*cells, *(numbers if row["status"] == "ok" else ["failed", *numbers[1:]])])
+    facts = [("Criterion", sweep.criterion)] if sweep.criterion else []
+    facts += [
+        ("Best", f"{sweep.describe(row)}: welfare {row['welfare']:.10g}") for row in sweep.best
+    ]
+    solved = sum(row["status"] == "ok" for row in sweep.rows)
+    facts.append(
+        (
+            "Verified",
+            f"{solved} of {counted(len(sweep.rows), 'cell')}, in {sweep.solve_seconds:.2f} s",
+        )
+    )
+    facts += [("Note", note) for note in sweep.notes]
+    return Summary(sweep.title, sweep.warnings, table, facts)
+
+
 def _table(runs: Mapping[str, Run]) -> list[list[str]]:
     first, *others = runs.values()
     rows = [["Welfare", *(_number(run.welfare, ".10g") for run in runs.values())]]
@@ -75,10 +103,13 @@ def _number(value: float | None, spec: str) -> str:
     return "" if value is None else format(value, spec)
 
 
+def _rounded(value: float | None, spec: str) -> str:
+    """Rounding error is no result."""
+    return _number(value and round(value, 10) + 0.0 if spec == ".4g" else value, spec)
+
+
 def _statistic(run: Run, name: str) -> str:
-    value = run.statistics.get(name)
-    # Rounding error is no result.
-    text = _number(value and round(value, 11) + 0.0, ".4g")
+    text = _rounded(run.statistics.get(name), ".4g")
     period = run.statistic_periods.get(name)
     return text if period is None else f"{text} in {run.time_unit} {period}"
 
@@ -98,7 +129,7 @@ def _binding(run: Run, name: str) -> str:
 
 def _checks(run: Run) -> str:
     parts = [f"largest residual {run.max_residual:.1e}", "domains respected"]
-    if run.kind == "plan":
+    if run.instruments:
         curvature = run.checks["curvature"]
         parts += [
             f"stationary to {run.checks['stationarity']:.1e}",
@@ -107,4 +138,6 @@ def _checks(run: Run) -> str:
         ]
     else:
         parts.append("Jacobian regular")
+    if run.tuned:
+        parts.append("no better coefficients next to these")
     return "; ".join(parts)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import textwrap
 from collections.abc import Iterable, Sequence
+from itertools import zip_longest
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -29,10 +30,19 @@ def hanging(label: str, text: str) -> str:
 
 
 def table_text(rows: Sequence[Sequence[str]]) -> str:
+    if not rows:
+        return ""
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = list(rows)
+    if sum(widths) + 3 * len(widths) > WIDTH + 20:
+        # Fold the headings, down to the width of their numbers.
+        columns = list(zip(*rows, strict=True))
+        widths = [max(map(len, [*column[1:], *column[0].split()]), default=1) for column in columns]
+        heads = [textwrap.wrap(head, width) for head, width in zip(rows[0], widths, strict=True)]
+        lines = [*zip_longest(*heads, fillvalue=""), *rows[1:]]
     return "\n".join(
         "   ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])]).rstrip()
-        for row in rows
+        for row in lines
     )
 
 

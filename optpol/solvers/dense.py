@@ -82,12 +82,22 @@ def trust_region(system: System, z: Array, movable: Array, lower: Array, upper: 
 def null_space(system: System, z: Array, movable: Array) -> Array:
     """The directions in which the root is not isolated, a line for each unknown."""
     _, jacobian, sizes = system(z)
-    matrix = np.nan_to_num((jacobian * magnitudes(z))[:, movable] / sizes[:, None], posinf=1e10)
-    values, vectors = np.linalg.svd(matrix)[1:] if matrix.size else ([], np.eye(movable.sum()))
-    rank = np.count_nonzero(np.asarray(values) > _RANK)
-    basis = np.zeros((len(z), len(vectors) - rank))
-    basis[movable] = vectors[rank:].T
+    directions = kernel((jacobian * magnitudes(z))[:, movable] / sizes[:, None])
+    basis = np.zeros((len(z), directions.shape[1]))
+    basis[movable] = directions
     return basis
+
+
+def redundant(matrix: Array) -> Array:
+    """The rows of a scaled matrix that take part in a dependence among them."""
+    return np.abs(kernel(matrix.T)).max(axis=1, initial=0) > 1e-7
+
+
+def kernel(matrix: Array) -> Array:
+    if not matrix.size:
+        return np.eye(matrix.shape[1])
+    _, values, vectors = np.linalg.svd(np.nan_to_num(matrix, posinf=1e10, neginf=-1e10))
+    return vectors[np.count_nonzero(values > _RANK) :].T
 
 
 def best_pins(basis: Array, candidates: Array) -> Array:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -14,8 +15,8 @@ from optpol.language.expressions import Call, nodes, to_text
 from optpol.language.structure import quoted
 from optpol.nlp.economy import Ending
 from optpol.nlp.problem import Problem
-from optpol.nlp.program import Program
-from optpol.nlp.scaling import measured, scaled
+from optpol.nlp.program import Matrix, Program
+from optpol.nlp.scaling import measured, row_sizes, scaled
 from optpol.solvers import watch
 from optpol.solvers.linear import factorise, largest
 from optpol.solvers.newton import outside_domain
@@ -61,19 +62,31 @@ def _cause(problem: Problem, x: Array) -> str:
     if found:
         return found
     if problem.planning:
-        names = problem.question.instruments
-        sizes = np.abs(x[:, [problem.period.unknowns.index(name) for name in names]])
-        t, j = np.unravel_index(np.argmax(sizes), sizes.shape)
-        return (
-            f"the steps towards it stalled, with |{names[j]}| reaching {sizes[t, j]:.3g} "
-            f"{when(problem, int(t))}. Welfare may have no maximum, or the constraints no room: "
-            "bound the instruments, or give their changes a cost."
-        )
+        return _planners_cause(problem, with_open_end, x)
     residuals = np.abs(program.residuals(x)) / measured(program, x)[1]
     worst = int(np.argmax(residuals))
     return singularity(problem, program, x) or (
         f"the largest residual is {residuals[worst]:.1e}, in {place_of(problem, program, worst)}. "
         "Check that equation, the initial conditions and the parameters."
+    )
+
+
+def _planners_cause(problem: Problem, program: Program, x: Array) -> str:
+    breaches = np.where(
+        program.layout.inequality, program.residuals(x) / measured(program, x)[1], 0
+    )
+    if breaches.max(initial=0) > 1e-7:
+        place = place_of(problem, program, int(np.argmax(breaches)))
+        return f"no step could meet the constraint {place}. It may be infeasible: loosen it."
+    names = problem.question.instruments
+    columns = [problem.period.unknowns.index(name) for name in names]
+    t, j = np.unravel_index(np.argmax(np.abs(x[:, columns])), (len(x), len(names)))
+    advice = "Welfare may have no maximum: bound the instruments, or"
+    if all(set(program.bound_sign[program.bounded == column]) == {-1, 1} for column in columns):
+        advice = "The optimum may jump between the bounds: shorten the horizon, or"
+    return (
+        f"the steps towards it stalled, with {names[j]} reaching {x[t, columns[j]]:.3g} "
+        f"{when(problem, int(t))}. {advice} give the instruments' changes a cost."
     )
 
 
@@ -143,7 +156,7 @@ def singularity(problem: Problem, program: Program, x: Array) -> str | None:
         return None
     probe = random.standard_normal(factors.shape[0])
     direction = factors.solve(probe)[-x.size :]
-    if not exact and largest(direction) < _WORST_CONDITION:
+    if not exact and (largest(direction) < _WORST_CONDITION or _only_steep(matrix, factors)):
         return None
     share = np.abs(np.nan_to_num(direction, nan=np.finfo(float).max)).reshape(x.shape)
     by_variable = share.max(axis=0)
@@ -154,3 +167,11 @@ def singularity(problem: Problem, program: Program, x: Array) -> str | None:
         f"{when(problem, int(share[:, order[0]].argmax()))}). Look for an equation that repeats "
         "others, a coefficient of zero, or a state that lacks its `initial` value."
     )
+
+
+def _only_steep(matrix: Matrix, factors: Any) -> bool:
+    """Whether other units make the matrix well conditioned, as after a rebound from next to 0."""
+    probes = np.random.default_rng(1).standard_normal((matrix.shape[0], 4))
+    response = 1 + np.abs(factors.solve(probes)).max(axis=1)
+    again = factors.solve(probes * row_sizes(matrix, response)[:, None])
+    return largest(again / response[:, None]) < _WORST_CONDITION / 1e3

@@ -18,10 +18,12 @@ from optpol.nlp.economy import Ending
 from optpol.nlp.problem import Problem
 from optpol.nlp.scaled import Point
 from optpol.solvers import watch
-from optpol.solvers.dense import errors, magnitudes
+from optpol.solvers.dense import errors
 from optpol.solvers.linear import largest
+from optpol.solvers.planners_rest import planners_rest
+from optpol.solvers.rest import come_to_rest
 from optpol.solvers.roots import spare_stable_roots
-from optpol.solvers.steady import among, come_to_rest, planners_rest
+from optpol.solvers.steady import among
 
 _MOST_ROUNDS = 30
 
@@ -33,7 +35,9 @@ def open_ends(problem: Problem) -> list[str]:
     return list(dict.fromkeys(n for i in ahead if (n := period.slots[i].name) not in terminal))
 
 
-def ending_after(problem: Problem, x: Array, multipliers: Array | None = None) -> Ending:
+def ending_after(
+    problem: Problem, x: Array, multipliers: Array | None = None, thorough: bool = True
+) -> Ending:
     """The steady state of the regime that goes on for ever, given the last states of `x`."""
     economy, static, spec = problem.economy, problem.final_static, problem.question.spec
     needed = open_ends(problem)
@@ -41,11 +45,20 @@ def ending_after(problem: Problem, x: Array, multipliers: Array | None = None) -
     states, nothing = among(spec, spec.states), among(spec, ())
     start = np.clip(x[-1], economy.lower, economy.upper)
     if problem.priced:
-        known = np.zeros(len(static.in_force)) if multipliers is None else multipliers
-        rest = planners_rest(static, start, known[static.in_force], nothing, states, economy)
+        known = problem.promises if multipliers is None else multipliers
+        known = np.zeros(len(static.in_force)) if known is None else known
+        rest = planners_rest(
+            static, start, known[static.in_force], nothing, states, economy.domain, thorough
+        )
     else:
         rest = come_to_rest(
-            static.equilibrium, start, nothing, [states], economy.lower, economy.upper, essential
+            static.equilibrium,
+            start,
+            static.unit,
+            nothing,
+            [states],
+            economy.domain,
+            essential and thorough,
         )
     if not rest.found and not essential:
         return Ending(start, exists=False)
@@ -53,8 +66,8 @@ def ending_after(problem: Problem, x: Array, multipliers: Array | None = None) -
         raise watch.Stalled(
             x,
             ending=f"no steady state of the {'planner' if problem.priced else 'rules'} was found "
-            "to end the horizon on. State `terminal` values, and give the welfare criterion a "
-            "`last` term if it is to stop there.",
+            "to end the horizon on. If the model has a trend, remove it; or give the criterion a "
+            "`last` term ('0' will do), and what looks ahead its `terminal` values.",
         )
     loose = [name for name in needed if rest.loose[list(spec.variables).index(name)]]
     if loose:
@@ -63,15 +76,19 @@ def ending_after(problem: Problem, x: Array, multipliers: Array | None = None) -
             "first value in `initial`; if it looks ahead, its last in `terminal`."
         )
     if not problem.priced:
-        return Ending(rest.z)
+        return Ending(rest.z, held=rest.held)
     prices = np.zeros(len(static.in_force))
     prices[static.in_force] = rest.z[len(start) :]
-    return Ending(rest.z[: len(start)], prices)
+    held = np.zeros(len(prices), bool)
+    held[static.in_force] = rest.held[len(start) :]
+    return Ending(rest.z[: len(start)], prices, held=np.append(rest.held[: len(start)], held))
 
 
 def rules_resume(problem: Problem, ending: Ending) -> bool:
     """Whether the rules carry on where a plan leaves off, as its welfare assumes."""
-    if any(name not in problem.question.spec.rules for name in problem.question.instruments):
+    if problem.planning and any(
+        name not in problem.question.spec.rules for name in problem.question.instruments
+    ):
         return False
     static = replace(problem, planning=False).final_static
     return not problem.priced or largest(errors(static.equilibrium, ending.steady)) < 1e-8
@@ -86,26 +103,34 @@ def unstable(problem: Problem, ending: Ending) -> bool:
 def settle(
     problem: Problem, ending: Ending, point: Point, resolve: Callable[[Ending, Point], Point]
 ) -> tuple[Ending, Point]:
-    """From a `point` that solves the problem with `ending`, a pair that agree with each other."""
+    """From a `point` that solves the problem with `ending`, a pair that agree with each other.
+
+    The unknowns are the values that the steady state leaves free. Plain iteration on them diverges
+    where a final asset earns interest, so the steps are Anderson's, shortened where they fail.
+    """
+    if not (open_ends(problem) or problem.priced):
+        return ending_after(problem, point.x), point
+    sane = problem.priced and not unstable(problem, ending)
+    last = _last_line(problem, ending, point)
+    following = _towards(problem, ending, last, point, sane)
+    held, sizes = following.held, np.maximum(np.abs(_flat(following)), _units(problem, following))
+    assert held is not None
     tried: list[Array] = []
     gaps: list[Array] = []
-    sane = problem.priced and not unstable(problem, ending)
     for _ in range(_MOST_ROUNDS):
-        following = ending_after(problem, point.x, _last_multipliers(problem, ending, point))
-        if not (open_ends(problem) or problem.priced):
-            return following, point
-        if sane and unstable(problem, following):
-            # There the price of an outbreak has the wrong sign: keep the last prices that are sane.
-            following = Ending(following.steady, ending.prices)
-        before, after = _flat(ending), _flat(following)
-        gap = (after - before) / magnitudes(before if not tried else tried[0])
-        if largest(gap) < 1e-11 or (gaps and largest(gaps[-1]) / 2 < largest(gap) < 1e-9):
-            return following, point
-        tried.append(after)
-        gaps.append(gap)
-        z, width = _extrapolated(tried[-5:], gaps[-5:]), len(ending.steady)
-        ending = Ending(z[:width], z[width:] if problem.priced else None)
-        point = resolve(ending, point)
+        if largest((_flat(following) - _flat(ending)) / sizes) < 1e-11:
+            return (following if not tried else ending), point
+        if ending.held is not None:
+            tried.append(_flat(ending)[held])
+            gaps.append(((last - _flat(ending)) / sizes)[held])
+        ending, point = following, resolve(following, point)
+        last = _last_line(problem, ending, point)
+        gap = ((last - _flat(ending)) / sizes)[held]
+        if largest(gap) < 1e-11:
+            return ending, point
+        wanted, here = _flat(ending).copy(), _flat(ending)[held]
+        wanted[held] = _extrapolated([*tried[-4:], here], [*gaps[-4:], gap], sizes[held])
+        following = _towards(problem, ending, wanted, point, sane)
     raise watch.Stalled(
         point.x,
         ending="the path and the steady state after it do not come to agree. Lengthen the "
@@ -113,21 +138,44 @@ def settle(
     )
 
 
-def _last_multipliers(problem: Problem, ending: Ending, point: Point) -> Array | None:
+def _towards(problem: Problem, ending: Ending, wanted: Array, point: Point, sane: bool) -> Ending:
+    """The steady state at the `wanted` values or, if there is none, on the way there."""
+    here, width = _flat(ending), len(ending.steady)
+    # Search hard only as a last resort.
+    for share, thorough in [*((0.3**k, False) for k in range(12)), (1.0, True)]:
+        z = here + share * (wanted - here)
+        try:
+            found = ending_after(problem, z[None, :width], z[width:], thorough)
+        except watch.Stalled as stalled:
+            failure = watch.Stalled(point.x, ending=stalled.ending)
+            continue
+        # At an unstable state an outbreak's price has the wrong sign: keep the last sane prices.
+        return replace(found, prices=ending.prices) if sane and unstable(problem, found) else found
+    raise failure
+
+
+def _last_line(problem: Problem, ending: Ending, point: Point) -> Array:
     if not problem.priced:
-        return None
-    return problem.program(ending).layout.tabled(point.multipliers)[problem.horizon - 1]
+        return point.x[-1]
+    table = problem.program(ending).layout.tabled(point.multipliers)
+    return np.append(point.x[-1], table[problem.horizon - 1])
+
+
+def _units(problem: Problem, ending: Ending) -> Array:
+    static = problem.final_static
+    prices = np.ones(len(static.in_force) * problem.priced)
+    if problem.priced:
+        prices[static.in_force] = static.priced_at(ending.steady).price_unit
+    return np.append(static.unit, prices)
 
 
 def _flat(ending: Ending) -> Array:
-    return (
-        ending.steady if ending.prices is None else np.concatenate([ending.steady, ending.prices])
-    )
+    return ending.steady if ending.prices is None else np.append(ending.steady, ending.prices)
 
 
-def _extrapolated(values: list[Array], gaps: list[Array]) -> Array:
-    """Anderson's acceleration: plain iteration diverges where a final asset earns interest."""
+def _extrapolated(values: list[Array], gaps: list[Array], sizes: Array) -> Array:
+    plain = np.array(values) + np.array(gaps) * sizes
     if len(values) == 1:
-        return values[0]
+        return plain[0]
     weights = np.linalg.lstsq(np.diff(gaps, axis=0).T, gaps[-1], rcond=1e-10)[0]
-    return values[-1] - weights @ np.diff(values, axis=0)
+    return plain[-1] - weights @ np.diff(plain, axis=0)

@@ -2,7 +2,10 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterator
 from contextlib import suppress
+from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -12,9 +15,12 @@ from optpol.language.spec import Constraint
 from optpol.language.structure import quoted
 from optpol.nlp.economy import Ending
 from optpol.nlp.problem import Problem
+from optpol.nlp.program import Program
 from optpol.nlp.scaling import extents, row_sizes
 from optpol.solvers import watch
 from optpol.solvers.diagnosis import iterate_of, when
+from optpol.solvers.equilibrium import equilibrium_path
+from optpol.solvers.linear import largest
 from optpol.solvers.release import proximal_steps, with_multipliers
 
 # A breach this small, in the constraint's own units, is left to the planner's first step.
@@ -52,12 +58,8 @@ def instrument_limits(problem: Problem, ending: Ending, x: Array) -> tuple[Array
 def nearly_feasible(problem: Problem, ending: Ending, x: Array) -> Array:
     """A path near `x` that (nearly) meets the path constraints. Raises where there is none."""
     program = problem.program(ending)
-    layout = program.layout
-    sizes = row_sizes(program.jacobian(x), np.tile(extents(program, x), len(x)))
-    unit = np.zeros(len(problem.period.rows))
-    np.maximum.at(unit, layout.row_index, sizes)
-    watched = layout.unequal[: len(x)] & (program.bounded < 0)
-    weights = np.where(watched.any(axis=0), 1 / np.maximum(unit, 1e-100), 0)
+    watched = program.layout.unequal[: len(x)] & (program.bounded < 0)
+    weights = np.where(watched.any(axis=0), 1 / _units(problem, ending, x), 0)
 
     def breaches(path: Array) -> Array:
         return np.where(watched, program.rows(path)[: len(x)] * weights, 0).clip(0)
@@ -65,14 +67,12 @@ def nearly_feasible(problem: Problem, ending: Ending, x: Array) -> Array:
     if not breaches(x).max() > _NEARLY:
         return x
     search = problem.search_for_feasibility(ending, weights**2)
-    steps = proximal_steps(search, with_multipliers(search, x), 1.0, "meeting the constraints")
-    with suppress(watch.Stalled):
-        for point, weight in steps:
-            before, x = np.sum(breaches(x) ** 2), point.x
-            if breaches(x).max() <= _NEARLY:
-                return x
-            if weight == 0 or (weight < 0.2 and np.sum(breaches(x) ** 2) > 0.98 * before):
-                break
+    # The search is local, so before giving up try again from the instruments' bounds.
+    for start in chain([x], _at_the_bounds(problem, ending, x)):
+        if start is x or np.sum(breaches(start) ** 2) < 0.98 * np.sum(breaches(x) ** 2):
+            x = _closest(search, start, breaches)
+        if breaches(x).max() <= _NEARLY:
+            return x
     t, i = np.unravel_index(np.argmax(breaches(x)), watched.shape)
     others = {c.name for c in problem.question.constraints} - {problem.period.rows[i].name}
     beside = f" (within {quoted(sorted(others))})" if others else ""
@@ -81,6 +81,51 @@ def nearly_feasible(problem: Problem, ending: Ending, x: Array) -> Array:
         f"finds{beside}. Loosen the constraints, or give the planner more room.",
         iterate_of(problem, x),
     )
+
+
+def following(problem: Problem, x: Array, guess: Array | None) -> Array:
+    """The equilibrium that follows from the instruments' paths in `x`. Raises `Stalled`."""
+    columns = {name: problem.period.unknowns.index(name) for name in problem.question.instruments}
+    fixed = {name: x[:, j] for name, j in columns.items()}
+    return equilibrium_path(replace(problem, planning=False, fixed=fixed), guess, False)[1]
+
+
+def _units(problem: Problem, ending: Ending, x: Array) -> Array:
+    """By row: a constraint's limit, as the 0.02 in I <= 0.02, or else the size of its terms."""
+    program, timeline = problem.program(ending), problem.timeline(x, ending)
+    sizes = row_sizes(program.jacobian(x), np.tile(extents(program, x), len(x)))
+    units = program.layout.tabled(sizes).max(axis=0).clip(1e-100)
+    indices = np.flatnonzero(problem.period.of_kind("constraint"))
+    for i, constraint in zip(indices, problem.question.constraints, strict=True):
+        sides = (constraint.relation.left, constraint.relation.right)
+        limit = min(largest(timeline.of(side)) for side in sides)
+        units[i] = min(units[i], limit) if limit > 1e-6 * units[i] else units[i]
+    return units
+
+
+def _closest(search: Program, x: Array, breaches: Callable[[Array], Array]) -> Array:
+    if breaches(x).max() <= _NEARLY:
+        return x
+    steps = proximal_steps(search, with_multipliers(search, x), 1.0, "meeting the constraints")
+    with suppress(watch.Stalled):
+        for point, weight in steps:
+            before, x = np.sum(breaches(x) ** 2), point.x
+            stuck = weight == 0 or (weight < 0.05 and np.sum(breaches(x) ** 2) > 0.98 * before)
+            if stuck or breaches(x).max() <= _NEARLY:
+                break
+    return x
+
+
+def _at_the_bounds(problem: Problem, ending: Ending, x: Array) -> Iterator[Array]:
+    """The equilibria with one instrument after another at each of its bounds."""
+    for limits in instrument_limits(problem, ending, x):
+        for j in np.flatnonzero(np.isfinite(limits).any(axis=0)):
+            moved = x.copy()
+            moved[:, j] = np.where(np.isfinite(limits[:, j]), limits[:, j], x[:, j])
+            try:
+                yield following(problem, moved, None)
+            except watch.Stalled:
+                continue
 
 
 def _breach(problem: Problem, ending: Ending, x: Array, t: int, i: int) -> str:

@@ -13,7 +13,7 @@ from optpol.language.evaluation import Array
 from optpol.nlp.program import Matrix
 from optpol.solvers import watch
 
-_PIVOT = 1e-4
+_GROWTH = 1e4
 
 
 def negative_eigenvalues(matrix: Matrix, times: Array) -> int:
@@ -37,13 +37,18 @@ def negative_eigenvalues(matrix: Matrix, times: Array) -> int:
         front[: len(carried), : len(carried)] += carried
         values, vectors = np.linalg.eigh(front[:, : len(front)])
         coupling = vectors.T @ front[:, len(front) :]
-        safe = np.abs(values) >= _PIVOT * np.abs(coupling).max(axis=1, initial=0)
-        safe &= (values != 0) | (end == middle)
+        reaches = np.abs(coupling).max(axis=1, initial=0)
+        # What eliminating each adds to the next block: beside its own entries, or beside 1.
+        growth = reaches * np.minimum(reaches, 1) / (np.abs(values) + 1e-300)
+        # No more directions than the coupling has columns can need the wait.
+        worst = np.argsort(-growth)[: np.count_nonzero(coupling.any(axis=0))]
+        safe = np.ones(len(values), bool)
+        safe[worst] = growth[worst] < _GROWTH
         count += int(np.count_nonzero(values[safe] < 0))
         kept, gone = coupling[~safe], coupling[safe]
         size = len(kept)
         carried = np.zeros((size + end - middle,) * 2)
         carried[:size, :size] = np.diag(values[~safe])
         carried[:size, size:], carried[size:, :size] = kept, kept.T
-        carried[size:, size:] = -(gone.T / values[safe]) @ gone
+        carried[size:, size:] = -(gone.T / np.where(values == 0, 1e-300, values)[safe]) @ gone
     return count

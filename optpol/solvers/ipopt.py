@@ -94,7 +94,7 @@ def run_ipopt(scaled: ScaledProgram, tolerance: float, most_iterations: int) -> 
     symbol = casadi.MX.sym("y", len(scaled.start))
     options = {
         "tol": tolerance,
-        "mu_init": max(10 * tolerance, 1e-6) * min(max(10 * scaled.least_weight, 1e-3), 1),
+        "mu_init": min(1e-4, 100 * tolerance) * min(max(10 * scaled.least_weight, 1e-3), 1),
         "max_iter": most_iterations,
     }
     solver = casadi.nlpsol(

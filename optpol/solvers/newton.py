@@ -49,7 +49,10 @@ def _step(program: Program, x: Array, factors: Any, weights: Array, sizes: Array
 
 
 def finished(error: float, previous: float) -> bool:
-    return error < ROUNDING or previous / 4 < error < GOOD_ENOUGH
+    """At rounding error: outright, just after a step, or because steps no longer help."""
+    return (
+        error < ROUNDING * (1 if previous == np.inf else 100) or previous / 4 < error < GOOD_ENOUGH
+    )
 
 
 def damped_step(

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -14,15 +15,16 @@ from optpol.nlp.problem import Problem
 from optpol.nlp.program import Program
 from optpol.nlp.scaled import Point
 from optpol.solvers import watch
+from optpol.solvers.conditions import solve_conditions
 from optpol.solvers.continuation import walk
 from optpol.solvers.diagnosis import explained, undefined
 from optpol.solvers.ending import ending_after, settle
 from optpol.solvers.equilibrium import equilibrium_path
-from optpol.solvers.feasibility import instrument_limits, nearly_feasible
+from optpol.solvers.feasibility import following, instrument_limits, nearly_feasible
 from optpol.solvers.polish import polish
 from optpol.solvers.release import release, with_multipliers
 from optpol.solvers.steady import starting_point
-from optpol.solvers.verification import Solution, verify
+from optpol.solvers.verification import Solution, Start, verify
 
 
 def solve_plan(problem: Problem, start: Array, guess: Array | None = None) -> Solution:
@@ -40,33 +42,72 @@ def solve_plan(problem: Problem, start: Array, guess: Array | None = None) -> So
 
 def plan_from(problem: Problem, start: Array, near: bool = False) -> Solution:
     with explained(problem):
-        try:
-            ending = ending_after(problem, start)
-        except watch.Stalled:
-            # Constraints that no path can meet leave no steady state either, and explain more.
-            flat = Ending(start[-1])
-            nearly_feasible(problem, flat, _within_bounds(problem, flat, start))
-            raise
+        ending = _first_ending(problem, start)
         x = _within_bounds(problem, ending, start)
-        point = _optimum(problem, ending, x, 0.0 if near else 1.0)
+        return _settled(problem, ending, _optimum(problem, ending, x, 0.0 if near else 1.0))
 
-        def resolve(end: Ending, last: Point) -> Point:
-            with suppress(watch.Stalled):
-                return polish(problem.program(end), last)
-            return release(problem.program(end), last, 0.1)
 
-        ending, point = settle(problem, ending, point, resolve)
-    return verify(problem, ending, point)
+def _first_ending(problem: Problem, start: Array) -> Ending:
+    # The start may end where no steady state lies, deep in debt say.
+    for x in (start, problem.economy.steady[None]):
+        with suppress(watch.Stalled):
+            return ending_after(problem, x, thorough=False)
+    # Constraints that no path can meet leave no steady state either, and explain more.
+    flat = Ending(start[-1])
+    nearly_feasible(problem, flat, _within_bounds(problem, flat, start))
+    return ending_after(problem, start)
+
+
+def plan_near(problem: Problem, start: Start, checked: bool = True) -> Solution:
+    """The optimum next to that of a neighbouring problem, or of a shorter horizon.
+
+    A search may leave it un`checked`, if it verifies the one that it ends on.
+    """
+    with explained(problem):
+        ending = ending_after(problem, start.x, start.multipliers[-1])
+        prices = start.multipliers[-1] if ending.prices is None else ending.prices
+        x, multipliers = (
+            np.vstack([known, np.tile(rest, (problem.horizon, 1))])[: problem.horizon]
+            for known, rest in ((start.x, ending.steady), (start.multipliers, prices))
+        )
+        program = problem.program(ending)
+        with suppress(watch.Stalled):
+            point = _adjusted(problem, ending, Start(x, multipliers).point(program.layout), False)
+            return _settled(problem, ending, point, checked)
+    return plan_from(problem, x, near=True)
+
+
+def _settled(problem: Problem, ending: Ending, point: Point, checked: bool = True) -> Solution:
+    ending, point = settle(problem, ending, point, partial(_adjusted, problem))
+    return verify(problem, ending, point) if checked else Solution(problem, ending, point, {})
+
+
+def _adjusted(problem: Problem, ending: Ending, point: Point, patient: bool = True) -> Point:
+    """The optimum after a small change in the problem."""
+    if problem.question.formulation == "conditions":
+        return solve_conditions(problem, ending, point, 0.0)
+    try:
+        return polish(problem.program(ending), point)
+    except watch.Stalled:
+        if not patient:
+            raise
+    return release(problem.program(ending), point, 0.1)
 
 
 def _optimum(problem: Problem, ending: Ending, x: Array, weight: float) -> Point:
     program = problem.program(ending)
+    if problem.question.formulation == "conditions":
+        return solve_conditions(problem, ending, with_multipliers(program, x), weight)
     if 1 < program.in_sight < problem.horizon:
         # IPOPT drifts in periods that weigh nothing: give it the others, and let Newton go on.
         head = replace(problem, horizon=program.in_sight)
         with suppress(watch.Stalled):
             return _lengthened(problem, ending, _optimum(head, ending, x[: head.horizon], weight))
-    x = nearly_feasible(problem, ending, x)
+    feasible = nearly_feasible(problem, ending, x)
+    if feasible is not x:
+        # That path was chosen with no regard to welfare, and may be too poor a start.
+        with suppress(watch.Stalled):
+            return release(program, with_multipliers(program, feasible), weight)
     return release(program, with_multipliers(program, x), weight)
 
 
@@ -80,8 +121,7 @@ def _lengthened(problem: Problem, ending: Ending, point: Point) -> Point:
 
     def unpacked(table: Array) -> tuple[Program, Point]:
         program = replace(problem, horizon=len(table)).program(ending)
-        multipliers = table[:, width:].ravel()[program.layout.constrained]
-        return program, Point(table[:, :width], multipliers)
+        return program, Start(table[:, :width], table[:, width:]).point(program.layout)
 
     def solve_at(share: float, table: Array) -> Array:
         horizon = round(shortest * (problem.horizon / shortest) ** share)
@@ -122,7 +162,7 @@ def other_optima(problem: Problem, best: Solution, start: Array, count: int) -> 
         x = start + level * (np.arange(problem.horizon) < length)[:, None] * problem.in_force.free
         try:
             x = np.clip(x, *instrument_limits(problem, best.ending, start))
-            found.append(plan_from(problem, _following(problem, x, None)))
+            found.append(plan_from(problem, following(problem, x, None)))
         except TimeLimitError:
             raise
         except (watch.Stalled, SolveError):
@@ -135,12 +175,5 @@ def _within_bounds(problem: Problem, ending: Ending, x: Array) -> Array:
     if np.allclose(clipped, x, rtol=1e-6, atol=1e-9):
         return x
     with suppress(watch.Stalled):
-        return _following(problem, clipped, x)
+        return following(problem, clipped, x)
     return x
-
-
-def _following(problem: Problem, x: Array, guess: Array | None) -> Array:
-    """The equilibrium that follows from the instruments' paths in `x`."""
-    columns = {name: problem.period.unknowns.index(name) for name in problem.question.instruments}
-    fixed = {name: x[:, j] for name, j in columns.items()}
-    return equilibrium_path(replace(problem, planning=False, fixed=fixed), guess, False)[1]

@@ -6,7 +6,7 @@ keeps each step near a path that makes sense; a step that fails is undone and tr
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 
 import numpy as np
@@ -15,7 +15,7 @@ from scipy import sparse
 from optpol.language.evaluation import Array
 from optpol.nlp.optimality import Optimality
 from optpol.nlp.program import Program
-from optpol.nlp.scaled import Point, ScaledProgram
+from optpol.nlp.scaled import Point, ScaledProgram, restrained
 from optpol.nlp.scaling import Units
 from optpol.solvers import watch
 from optpol.solvers.ipopt import run_ipopt
@@ -28,6 +28,10 @@ _MOST_STEPS = 60
 _STEP_ITERATIONS = 30
 
 
+# From a point, with a proximal weight for each unknown, to the next point or None.
+Method = Callable[[Point, Array], Point | None]
+
+
 def release(program: Program, start: Point, weight: float = 1.0) -> Point:
     """The optimum reached from `start`, polished. Raises `Stalled`."""
     for point, used in proximal_steps(program, start, weight, "releasing the instruments"):
@@ -38,16 +42,21 @@ def release(program: Program, start: Point, weight: float = 1.0) -> Point:
 
 
 def proximal_steps(
-    program: Program, point: Point, weight: float, stage: str
+    program: Program, point: Point, weight: float, stage: str, method: Method | None = None
 ) -> Iterator[tuple[Point, float]]:
     """Each step that succeeds, with its weight. Asked for more after weight 0, it tries again."""
-    least, fall, logs, failures = 1e-2, 10.0, True, 0
+    least, fall, logs, failures, sharpness = 1e-2, 10.0, True, 0, 1e-8
     for step in range(1, _MOST_STEPS + 1):
         watch.announce(f"{stage}, step {step}")
-        moved = _step(program, point, Units.of(program, point.x, logs), weight)
+        tolerance = 1e-5 if weight else sharpness
+        moved = _step(program, point, Units.of(program, point.x, logs), weight, tolerance, method)
         if moved is not None:
             point = moved
             yield point, weight
+        if moved is not None and weight == 0 and sharpness > 1e-12:
+            # Not good enough for the caller: the barrier may hide which bounds bind.
+            sharpness /= 100
+            continue
         if moved is not None and weight > 0:
             weight = weight / fall if weight / fall > 0.99 * least else 0.0
             fall = min(1.5 * fall, 10)
@@ -60,18 +69,29 @@ def proximal_steps(
     raise watch.Stalled(point.x)
 
 
-def _step(program: Program, point: Point, units: Units, weight: float) -> Point | None:
+def _step(
+    program: Program,
+    point: Point,
+    units: Units,
+    weight: float,
+    tolerance: float,
+    method: Method | None,
+) -> Point | None:
     here = Optimality(program, point.x, point.multipliers)
-    scaled = ScaledProgram(program, point, units, here.worth, weight)
     breach = largest(np.where(program.layout.inequality, here.residuals.clip(0), here.residuals))
-    # A heavier penalty shortens neither the last step nor the way back from an infeasible start.
-    patience = 5 if breach > 1e-2 else 1 if weight else 2
-    attempt = run_ipopt(scaled, 1e-5 if weight else 1e-8, patience * _STEP_ITERATIONS)
-    if not attempt.converged or outside_domain(program, attempt.point.x).any():
+    if method:
+        moved = method(point, weight * here.worth * restrained(program, units) / units.unit**2)
+    else:
+        # A heavier penalty shortens neither the last step nor the way from an infeasible start.
+        iterations = _STEP_ITERATIONS * (5 if breach > 1e-2 else 1 if weight else 2)
+        scaled = ScaledProgram(program, point, units, here.worth, weight)
+        attempt = run_ipopt(scaled, tolerance, iterations)
+        moved = attempt.point if attempt.converged else None
+    if moved is None or outside_domain(program, moved.x).any():
         return None
-    loss = (_lagrangian(program, attempt.point) - _lagrangian(program, point)) / here.worth
+    loss = (_lagrangian(program, moved) - _lagrangian(program, point)) / here.worth
     # A start that breaks a constraint has to lose; any other may lose only what the barrier costs.
-    return None if breach < 1e-5 and loss > 1e-4 * program.layout.horizon else attempt.point
+    return None if breach < 1e-5 and loss > 1e-4 * program.layout.horizon else moved
 
 
 def _lagrangian(program: Program, point: Point) -> float:

@@ -1,13 +1,13 @@
-"""Steady states: the one a model starts from, and the one a path ends on.
+"""The steady state that a model starts from.
 
 An epidemic's steady states form a continuum. The states that the equations leave free (the unit
-roots) are pinned: at their initial values before the path, at their last values after it.
+roots) are pinned at their initial values.
 """
 
 from __future__ import annotations
 
-from collections.abc import Container, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Container
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,116 +21,8 @@ from optpol.nlp.economy import FOR_EVER, Economy
 from optpol.nlp.period import Period
 from optpol.nlp.problem import Problem
 from optpol.nlp.static import Static
-from optpol.solvers import dense
-from optpol.solvers.linear import largest
-
-
-@dataclass(frozen=True)
-class Rest:
-    """A candidate steady state. `loose` marks the unknowns that nothing determines."""
-
-    z: Array
-    errors: Array
-    loose: Array
-
-    @property
-    def found(self) -> bool:
-        return largest(self.errors) < dense.TOLERANCE
-
-
-def come_to_rest(
-    system: dense.System,
-    start: Array,
-    given: Array,
-    anchors: list[Array],
-    lower: Array,
-    upper: Array,
-    thorough: bool = True,
-) -> Rest:
-    """The root near `start`. Free directions keep the `anchors` (masks, by priority) at `start`."""
-    movable = ~given
-    z = _root(system, start, movable, lower, upper, thorough)
-    if largest(dense.errors(system, z)) < dense.TOLERANCE:
-        for candidates in anchors:
-            pins = dense.best_pins(dense.null_space(system, z, movable), candidates & movable)
-            if pins.any():
-                movable = movable & ~pins
-                z = _root(system, np.where(pins, start, z), movable, lower, upper, thorough)
-    loose = np.abs(dense.null_space(system, z, movable)).max(axis=1, initial=0) > 1e-7
-    return Rest(z, dense.errors(system, z), loose)
-
-
-def _root(
-    system: dense.System, start: Array, movable: Array, lower: Array, upper: Array, thorough: bool
-) -> Array:
-    best = start
-    for method in (dense.gauss_newton, dense.trust_region):
-        for guess in _guesses(start, movable, lower, upper):
-            z = method(system, guess, movable, lower, upper)
-            error = largest(dense.errors(system, z))
-            # k = 0 solves k = s*k^alpha, but no one means it. Its infinite slope gives it away.
-            ruin = not np.isfinite(system(np.where(np.abs(z) < 1e-9, 0, z))[1][:, movable]).all()
-            if error < dense.TOLERANCE and not (ruin and thorough):
-                # A zero should read as one, not as 1e-20.
-                clean = np.where(movable & (np.abs(z) < 1e-15), 0.0, z)
-                return clean if largest(dense.errors(system, clean)) < dense.TOLERANCE else z
-            if error < largest(dense.errors(system, best)):
-                best = z
-            if not thorough:
-                return best
-    return best
-
-
-def _guesses(start: Array, movable: Array, lower: Array, upper: Array) -> Iterator[Array]:
-    yield start
-    yield np.where(movable, _plain_guess(lower, upper), start)
-    random = np.random.default_rng(0)
-    for spread in (0.3, 1.0, 1.0, 2.0, 2.0, 3.0) if movable.any() else ():
-        trial = np.where(start == 0, 0.1, start) * random.lognormal(0, spread, len(start))
-        yield np.where(movable & (trial > lower) & (trial < upper), trial, start)
-
-
-def _plain_guess(lower: Array, upper: Array) -> Array:
-    """1, or else something inside the domain."""
-    inside = np.where(np.isfinite(lower), lower + 1, upper - 1)
-    inside = np.where(np.isfinite(upper - lower), (lower + upper) / 2, inside)
-    return np.where((lower < 1) & (upper > 1), 1.0, inside)
-
-
-def planners_rest(
-    static: Static, x: Array, inherited: Array, given: Array, states: Array, economy: Economy
-) -> Rest:
-    """The steady state of a timeless planner, as the unknowns followed by their multipliers.
-
-    The multiplier of a lifetime utility has a unit root, and keeps its `inherited` value. Left
-    free, it drifts to where it cancels the objective and every policy looks optimal.
-    """
-    free, lower, upper = static.regime.free[0], economy.lower, economy.upper
-    at_rest = come_to_rest(static.equilibrium, x, given | free, [states], lower, upper, False)
-    x, count = at_rest.z if at_rest.found else x, len(inherited)
-    equal = static.regime.equal[0][static.in_force]
-
-    def adjoint(multipliers: Array) -> tuple[Array, Array, Array]:
-        residuals, jacobian, sizes = static.planner(np.concatenate([x, multipliers * equal]))
-        rows = count + np.flatnonzero(~free)
-        return residuals[rows], jacobian[rows, len(x) :], sizes[rows]
-
-    promises = static.period.looks_ahead[static.in_force] & equal
-    pins = dense.best_pins(dense.null_space(adjoint, np.zeros(count), equal), promises)
-    unbounded, nothing = np.full(count, np.inf), np.zeros(count, bool)
-    multipliers = dense.gauss_newton(adjoint, inherited, equal & ~pins, -unbounded, unbounded)
-    for held in (pins, nothing) if pins.any() else (nothing,):
-        rest = come_to_rest(
-            static.planner,
-            np.concatenate([x, multipliers]),
-            np.concatenate([given, held]),
-            [np.concatenate([states, nothing]), np.concatenate([np.zeros_like(states), promises])],
-            np.concatenate([lower, -unbounded]),
-            np.concatenate([upper, unbounded]),
-        )
-        if rest.found:
-            break
-    return rest
+from optpol.solvers.planners_rest import planners_rest
+from optpol.solvers.rest import Rest, come_to_rest, plain_guess
 
 
 def initial_economy(
@@ -148,18 +40,22 @@ def initial_economy(
     regime = problem.regime(np.array([FOR_EVER]), planning=True)
     regime.unequal[:] &= bool(unruled)
     data = problem.resting_line()[len(start) :]
-    static = Static(period, problem.parameters, data, regime, None, problem.discount)
-    rest = come_to_rest(static.equilibrium, start, given, [anchored], blank.lower, blank.upper)
+    # A model whose every known number is tiny is measured in tiny units.
+    guessed = among(spec, [name for name, v in spec.variables.items() if v.guess])
+    floor = min(np.abs(start[given | anchored | guessed]).max(initial=0), 1) or 1
+    unit = np.full(len(start), float(floor))
+    static = Static(period, problem.parameters, data, regime, unit, None, problem.discount)
+    rest = come_to_rest(static.equilibrium, start, unit, given, [anchored], blank.domain)
     if problem.has_tail and (among(spec, unruled) & ~given).any():
         for x in (rest.z, start):
-            best = planners_rest(
-                static, x, np.zeros(static.in_force.sum()), given, anchored, economy
-            )
+            inherited = np.zeros(static.in_force.sum())
+            best = planners_rest(static, x, inherited, given, anchored, blank.domain)
             if best.found:
-                rest = Rest(best.z[: len(x)], best.errors, best.loose[: len(x)])
+                rest = Rest(best.z[: len(x)], best.errors, best.loose[: len(x)], given)
                 break
     _check(question, static, rest, given)
-    return replace(blank, steady=rest.z if rest.found else start)
+    steady = rest.z if rest.found else start
+    return replace(blank, steady=steady, unit=static.units_at(steady))
 
 
 def among(spec: Spec, names: Container[str]) -> Array:
@@ -169,7 +65,7 @@ def among(spec: Spec, names: Container[str]) -> Array:
 def starting_point(blank: Economy, near: Array | None) -> tuple[Array, Array, Array]:
     """Where to start, which values the model states, and which states have an initial value."""
     spec, lower, upper = blank.spec, blank.lower, blank.upper
-    start = _plain_guess(lower, upper) if near is None else near
+    start = plain_guess(lower, upper) if near is None else near
     inherited: dict[str, Expr | None] = {
         symbol.name: expr
         for symbol, expr in sorted(spec.initial.items(), key=lambda item: item[0].shift)

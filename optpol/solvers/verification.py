@@ -13,7 +13,7 @@ from optpol.language.expressions import Symbol, terms
 from optpol.nlp.economy import Ending
 from optpol.nlp.optimality import Optimality
 from optpol.nlp.problem import Problem
-from optpol.nlp.program import Program
+from optpol.nlp.program import Layout, Program
 from optpol.nlp.scaled import Point
 from optpol.nlp.scaling import measured
 from optpol.nlp.timeline import Timeline
@@ -45,6 +45,22 @@ class Solution:
     @cached_property
     def timeline(self) -> Timeline:
         return self.problem.timeline(self.point.x, self.ending)
+
+
+@dataclass(frozen=True)
+class Start:
+    """What a neighbouring problem can start from, as plain data: multipliers by period and row."""
+
+    x: Array
+    multipliers: Array
+
+    @classmethod
+    def at(cls, solution: Solution) -> Start:
+        layout, point = solution.problem.program(solution.ending).layout, solution.point
+        return cls(point.x, layout.tabled(point.multipliers)[: layout.horizon])
+
+    def point(self, layout: Layout) -> Point:
+        return Point(self.x, self.multipliers.ravel()[layout.constrained])
 
 
 class _Refuted(Exception):

@@ -35,6 +35,7 @@ class Stalled(Exception):
 @dataclass
 class Watch:
     deadline: float = math.inf
+    began: float = field(default_factory=time.monotonic)
     interrupted: bool = False
     stage: str = "starting"
     iterate: Array | None = None

@@ -1,0 +1,132 @@
+"""Find the verified solution of one problem, from whatever is known near it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from optpol.analysis.run import Table, counted
+from optpol.analysis.welfare import welfare_of
+from optpol.errors import InputError, SolveError, TimeLimitError
+from optpol.language.evaluation import Array
+from optpol.language.question import Question
+from optpol.language.structure import quoted
+from optpol.nlp.problem import Problem, period_of
+from optpol.solvers import watch
+from optpol.solvers.calibration import calibrated_economy
+from optpol.solvers.commitment import with_promises
+from optpol.solvers.equilibrium import solve_equilibrium
+from optpol.solvers.planner import other_optima, plan_near, solve_plan, unruled_start
+from optpol.solvers.roots import with_dormant
+from optpol.solvers.verification import Solution, Start
+
+
+@dataclass(frozen=True)
+class Found:
+    solution: Solution
+    # The equilibrium under the rules, if a plan started from it.
+    baseline: Solution | None = None
+    # The welfare that each of several starts reached.
+    rivals: tuple[float, ...] = ()
+
+
+def problem_of(question: Question, horizon: int) -> Problem:
+    period = period_of(question)
+    economy = calibrated_economy(question, period)
+    return Problem(question, period, economy, horizon, planning=bool(question.instruments))
+
+
+def find(
+    problem: Problem,
+    near: Start | None = None,
+    guess: Table | None = None,
+    starts: int = 1,
+    searching: bool = False,
+) -> Found:
+    """`near` comes from a neighbouring problem, `guess` from the user.
+
+    While `searching`, what only a reported answer needs is left out: IPOPT's finish of an
+    equilibrium, and the checks on a plan found from `near`.
+    """
+    problem = with_dormant(problem)
+    path = None if guess is None else _as_path(problem, guess)
+    if not problem.planning:
+        if unset := unset_instruments(problem):
+            raise InputError(
+                f"nothing sets the instrument {quoted(unset)}, so there is no equilibrium to solve "
+                "for. Give it a rule or a path for every period, or ask for a plan."
+            )
+        return Found(_equilibrium(problem, near.x[: problem.horizon] if near else path, searching))
+    _check_windows(problem)
+    planner = with_promises(problem)
+    if near and starts == 1:
+        watch.announce(f"adjusting the plan over {_length(problem)}")
+        try:
+            return Found(plan_near(planner, near, checked=not searching))
+        except TimeLimitError:
+            raise
+        except SolveError:
+            pass
+    baseline = baseline_of(problem)
+    start = unruled_start(planner) if baseline is None else baseline.point.x
+    optima = [solve_plan(planner, start, path)]
+    optima += other_optima(planner, optima[0], start, starts - 1)
+    welfares = tuple(welfare_of(optimum) or 0.0 for optimum in optima)
+    return Found(optima[int(np.argmax(welfares))], baseline, welfares if starts > 1 else ())
+
+
+def baseline_of(problem: Problem) -> Solution | None:
+    """The equilibrium that a plan is measured against, if every instrument has a rule."""
+    if unset_instruments(problem):
+        return None
+    # Under the rules, the economy comes from their steady state.
+    return _equilibrium(replace(problem, economy=replace(problem.economy, past=None)), None, True)
+
+
+def _equilibrium(problem: Problem, guess: Array | None, searching: bool) -> Solution:
+    watch.announce(f"solving the equilibrium over {_length(problem)}")
+    return solve_equilibrium(replace(problem, planning=False), guess, finish=not searching)
+
+
+def _length(problem: Problem) -> str:
+    return counted(problem.horizon, problem.question.spec.time_unit)
+
+
+def unset_instruments(problem: Problem) -> list[str]:
+    """Those that neither a rule nor a path sets in every period."""
+    question, dates = problem.question, np.arange(problem.horizon)
+    return [
+        name
+        for name in question.spec.controls
+        if name not in question.spec.rules
+        and np.isnan(problem.economy.supplied(name, question.paths, dates)).any()
+    ]
+
+
+def _check_windows(problem: Problem) -> None:
+    question, free = problem.question, problem.in_force.free
+    for name in unset_instruments(problem):
+        if not free[:, problem.period.unknowns.index(name)].all():
+            raise InputError(
+                f"'{name}' has no rule to follow where the planner does not set it. Give it a "
+                "rule or a path, or let the planner set it throughout."
+            )
+    for name, span in question.windows.items():
+        if not free[:, problem.period.unknowns.index(name)].any():
+            raise InputError(
+                f"the window of '{name}', {span}, starts after the horizon of "
+                f"{counted(problem.horizon, question.spec.time_unit)}. Move it, or lengthen that."
+            )
+
+
+def _as_path(problem: Problem, guess: Table) -> Array:
+    """A stored run's paths in the program's dating, cut to the horizon."""
+    spec = problem.question.spec
+    if missing := [name for name in spec.variables if name not in guess]:
+        raise InputError(f"the guess has no path for {quoted(missing)}. Give a run of this model.")
+    columns = [
+        np.append(guess[name][1:], guess[name][-1]) if name in spec.predetermined else guess[name]
+        for name in spec.variables
+    ]
+    return np.column_stack(columns)[: problem.horizon]

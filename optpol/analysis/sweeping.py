@@ -1,0 +1,129 @@
+"""Solve a question over a grid of parameter values, each cell from its neighbour."""
+
+from __future__ import annotations
+
+import hashlib
+import time
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+
+import numpy as np
+
+from optpol.analysis.answers import reported, supervised
+from optpol.analysis.finding import find, problem_of
+from optpol.analysis.horizon import settle_horizon
+from optpol.analysis.record import versions
+from optpol.analysis.swept import RESERVED, Cell, Swept, grid_points
+from optpol.errors import OptpolError, TimeLimitError
+from optpol.language.question import Question
+from optpol.solvers.verification import Start
+
+
+@dataclass(frozen=True)
+class Task:
+    """One cell. It travels to other processes, and so holds nothing compiled."""
+
+    question: Question
+    values: dict[str, float]
+    horizon: int
+    automatic: bool
+    time_limit: float | None
+
+
+@dataclass(frozen=True, eq=False)
+class Design:
+    """Cells are numbered regime by regime, each in grid order."""
+
+    questions: Mapping[str, Question]
+    grid: dict[str, list[float]]
+    horizon: int
+    automatic: bool
+    time_limit: float | None
+
+    @cached_property
+    def tasks(self) -> list[Task]:
+        return [
+            Task(question, values, self.horizon, self.automatic, self.time_limit)
+            for question in self.questions.values()
+            for values in grid_points(self.grid)
+        ]
+
+    @cached_property
+    def fingerprint(self) -> str:
+        asked = (self.questions, self.grid, self.horizon, self.automatic)
+        return hashlib.sha256(repr(asked).encode()).hexdigest()
+
+    def route(self) -> list[int]:
+        """The cells in an order that turns at the edges, so that each follows a neighbour."""
+
+        def winding(block: np.ndarray) -> list[int]:
+            if block.ndim == 1:
+                return block.tolist()
+            lines = [winding(part) for part in block]
+            return [
+                cell for k, line in enumerate(lines) for cell in (line[::-1] if k % 2 else line)
+            ]
+
+        shape = (len(self.questions), *map(len, self.grid.values()))
+        return [
+            cell for block in np.arange(len(self.tasks)).reshape(shape) for cell in winding(block)
+        ]
+
+    def finished(self, cells: Mapping[int, Cell], notes: list[str]) -> Swept:
+        first = next(iter(self.questions.values()))
+        spec, criterion = first.spec, first.reported
+        taken = (*RESERVED, *self.grid)
+        return Swept(
+            title=f"{' + '.join([spec.name, *spec.applied_variants])}: "
+            f"{' and '.join(self.questions)} over {', '.join(self.grid)}",
+            criterion=f"{criterion.name}: {criterion.formula}" if criterion else None,
+            grid=self.grid,
+            regimes=list(self.questions),
+            parameter_labels={name: spec.parameters[name].description for name in self.grid},
+            statistic_labels={
+                name: [s.description or name, s.unit]
+                for name, (_, s) in spec.statistics.items()
+                if name not in taken
+            },
+            cells=[cells[index] for index in range(len(self.tasks))],
+            solve_seconds=sum(cell["seconds"] for cell in cells.values()),
+            notes=notes,
+            versions=versions(),
+            fingerprint=self.fingerprint,
+        )
+
+
+def solve_cell(task: Task, near: Start | None) -> tuple[Cell, Start | None]:
+    """The cell, and the start for the next. A failure is a cell too."""
+    began, question = time.monotonic(), task.question
+    try:
+        with supervised(task.time_limit):
+            question = replace(question, spec=question.spec.with_values(task.values))
+            problem = problem_of(question, len(near.x) if near else task.horizon)
+            # A plan gets its checks here; an equilibrium has had them, and needs no IPOPT.
+            finder = partial(find, searching=not problem.planning)
+            if task.automatic:
+                settled = settle_horizon(problem, finder, near)
+                run, near = reported(settled.found, settled, False), Start.at(settled.shorter)
+            else:
+                found = finder(problem, near)
+                run, near = reported(found), Start.at(found.solution)
+    except OptpolError as error:
+        return failed(str(error), time.monotonic() - began, isinstance(error, TimeLimitError)), near
+    cell = {
+        "status": "ok",
+        "welfare": run.welfare,
+        "formula": run.criterion_formula,
+        "curve": run.consumption_curve,
+        "statistics": run.statistics,
+        "horizon": run.horizon,
+        "checks": run.checks,
+        "messages": run.warnings,
+    }
+    return cell | {"seconds": time.monotonic() - began}, near
+
+
+def failed(cause: str, seconds: float, passing: bool) -> Cell:
+    """A `passing` cause, such as the time limit, is worth another try when the sweep resumes."""
+    return {"status": "failed", "messages": [cause], "seconds": seconds, "passing": passing}

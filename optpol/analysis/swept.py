@@ -1,0 +1,97 @@
+"""A finished sweep, as plain data."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass
+from itertools import product
+from typing import Any
+
+from optpol.analysis.equivalents import consumption_equivalent
+
+# What solving one cell gave: see `sweeping.solve_cell`.
+Cell = dict[str, Any]
+Row = dict[str, Any]
+
+RESERVED = ("welfare", "status", "regime", "consumption_equivalent", "horizon", "message")
+_MOST_WARNINGS = 8
+
+
+def grid_points(grid: dict[str, list[float]]) -> list[dict[str, float]]:
+    """In grid order: the last parameter moves fastest."""
+    return [dict(zip(grid, values, strict=True)) for values in product(*grid.values())]
+
+
+@dataclass(frozen=True, eq=False)
+class Swept:
+    title: str
+    criterion: str | None
+    grid: dict[str, list[float]]
+    regimes: list[str]
+    # Description and unit of each swept parameter, and of each statistic.
+    parameter_labels: dict[str, str]
+    statistic_labels: dict[str, list[str]]
+    # Regime by regime, each in grid order.
+    cells: list[Cell]
+    solve_seconds: float
+    notes: list[str]
+    versions: dict[str, str]
+    # Identifies the model, the options and the grid, so that only the same sweep is resumed.
+    fingerprint: str
+
+    @property
+    def labels(self) -> dict[str, list[str]]:
+        """The columns that hold results."""
+        labels = {"welfare": ["Welfare", ""]}
+        if self.cells[0].get("curve"):
+            labels["consumption_equivalent"] = ["Gain over the first cell", "% of consumption"]
+        return labels | self.statistic_labels
+
+    @property
+    def rows(self) -> list[Row]:
+        first, rows = self.cells[0], []
+        places = product(self.regimes, grid_points(self.grid))
+        for (regime, values), cell in zip(places, self.cells, strict=True):
+            gain = None
+            if first.get("curve") and cell.get("formula") == first["formula"]:
+                gain = consumption_equivalent(first["curve"], cell["welfare"] - first["welfare"])
+            rows.append(
+                {
+                    **values,
+                    "welfare": cell.get("welfare"),
+                    "status": cell["status"],
+                    "regime": regime,
+                    **{n: cell.get("statistics", {}).get(n) for n in self.statistic_labels},
+                    "consumption_equivalent": gain,
+                    "horizon": cell.get("horizon"),
+                    "message": " ".join(cell["messages"]),
+                }
+            )
+        return rows
+
+    @property
+    def best(self) -> list[Row]:
+        """The top row of each regime."""
+        valued = [row for row in self.rows if row["welfare"] is not None]
+        by_regime = ([row for row in valued if row["regime"] == name] for name in self.regimes)
+        return [max(rows, key=lambda row: row["welfare"]) for rows in by_regime if rows]
+
+    @property
+    def warnings(self) -> list[str]:
+        """Failures first; the cells that say the same thing say it once."""
+        places = defaultdict(list)
+        for row, cell in zip(self.rows, self.cells, strict=True):
+            for message in cell["messages"]:
+                places[cell["status"] == "ok", message].append(self.describe(row))
+        warnings = [
+            f"{'At' if ok else 'Failed at'} {where[0]}"
+            f"{f' and {len(where) - 1} more' if len(where) > 1 else ''}: {message}"
+            for (ok, message), where in sorted(places.items(), key=lambda item: item[0][0])
+        ]
+        more = len(warnings) - _MOST_WARNINGS
+        rest = [f"There are {more} more, in the table's column 'message'."] if more > 0 else []
+        return [*warnings[:_MOST_WARNINGS], *rest]
+
+    def describe(self, row: Row) -> str:
+        values = ", ".join(f"{name} = {row[name]:.6g}" for name in self.grid)
+        return f"{values} ({row['regime']})" if len(self.regimes) > 1 else values

@@ -1,0 +1,107 @@
+"""From the arguments of the public functions to questions."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from itertools import islice
+from numbers import Real
+from typing import Any
+
+from optpol.api.models import load_model
+from optpol.errors import InputError
+from optpol.language.model import Model, as_mapping, as_names
+from optpol.language.question import (
+    Question,
+    criterion_named,
+    equilibrium_question,
+    planner_question,
+)
+from optpol.language.reader import known
+from optpol.language.spec import Spec
+
+Source = str | os.PathLike[str]
+
+MAX_CELLS = 100_000
+_PLANNER = ("constraints", "window", "block", "change_cost", "commitment", "inherited")
+
+
+def model_of(model: Model | Source) -> Model:
+    return model if isinstance(model, Model) else load_model(model)
+
+
+def outer_questions(
+    spec: Spec, regimes: Mapping[str, Any], welfare: str | None, paths: Any, planner: dict[str, Any]
+) -> dict[str, Question]:
+    """By regime. `welfare` is what is reported; a planner keeps the model's own criterion."""
+    for name in planner:
+        known(name, _PLANNER, "there is an argument", "option of the planner")
+    instruments = {label: as_names("instruments", names or ()) for label, names in regimes.items()}
+    unused = [name for name, value in planner.items() if value and name != "change_cost"]
+    if unused and not any(instruments.values()):
+        raise InputError(
+            f"`{unused[0]}` applies to a planner, and there is none. Name instruments."
+        )
+    # A change cost is part of the criterion, so it is the same in every regime.
+    cost = planner.get("change_cost")
+    chosen = [name for names in instruments.values() for name in names]
+    cost = (
+        cost
+        if cost is None or isinstance(cost, Mapping) or not chosen
+        else dict.fromkeys(chosen, cost)
+    )
+    questions = {}
+    for label, names in instruments.items():
+        question = equilibrium_question(spec, None if names else welfare, paths, cost)
+        if names:
+            question = planner_question(question, names, **{**planner, "change_cost": None})
+            question = replace(question, judge=criterion_named(spec, welfare))
+        questions[label] = question
+    return questions
+
+
+def read_bounds(spec: Spec, coefficients: Any) -> dict[str, tuple[float, float]]:
+    """Each coefficient's bounds, within the range that the model declares for it."""
+    if not isinstance(coefficients, Mapping):
+        coefficients = dict.fromkeys(as_names("coefficients", coefficients))
+    if not coefficients:
+        raise InputError("there is no coefficient to tune. Name a parameter.")
+    bounds = {}
+    for name, pair in coefficients.items():
+        declared = spec.parameters[known(name, spec.parameters, "cannot tune", "parameter")]
+        ends = (None, None) if pair is None else pair
+        if (
+            not isinstance(ends, tuple | list)
+            or len(ends) != 2
+            or not all(e is None or _finite(e) for e in ends)
+        ):
+            raise InputError(f"the bounds of '{name}' are {pair!r}. Give (lower, upper), or None.")
+        lower = max(declared.lower, -math.inf if ends[0] is None else float(ends[0]))
+        upper = min(declared.upper, math.inf if ends[1] is None else float(ends[1]))
+        if not lower < upper:
+            raise InputError(
+                f"'{name}' has no room, from {lower:g} to {upper:g}. Widen its bounds."
+            )
+        bounds[name] = (lower, upper)
+    return bounds
+
+
+def read_grid(spec: Spec, over: Any) -> dict[str, list[float]]:
+    grid = {}
+    for name, values in as_mapping("over", over).items():
+        known(name, spec.parameters, "cannot sweep", "parameter")
+        listed = list(islice(values, MAX_CELLS + 1)) if isinstance(values, Iterable) else []
+        if not listed or not all(map(_finite, listed)):
+            raise InputError(f"the values of '{name}' are {values!r:.60}. Give a list of numbers.")
+        grid[name] = [float(value) for value in listed]
+    if not grid:
+        raise InputError("there is nothing to sweep over. Name a parameter and its values.")
+    if math.prod(map(len, grid.values())) > MAX_CELLS:
+        raise InputError(f"the grid has more than {MAX_CELLS:,} cells. Make it coarser.")
+    return grid
+
+
+def _finite(value: object) -> bool:
+    return isinstance(value, Real) and math.isfinite(value)

@@ -1,0 +1,53 @@
+"""What a figure draws: series over periods, or over a swept parameter."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from optpol.analysis.run import Run, Table
+from optpol.analysis.swept import Swept
+
+_MOST_PANELS = 12
+
+
+@dataclass(frozen=True, eq=False)
+class Curves:
+    x: Sequence[float]
+    x_label: str
+    series: Table
+    labels: Mapping[str, list[str]]
+    figures: Mapping[str, list[str]]
+    # Whether each point is marked, as a solved cell is.
+    marked: bool = False
+
+
+def run_curves(runs: Mapping[str, Run]) -> dict[str, Curves]:
+    return {
+        label: Curves(run.periods, run.time_unit.capitalize(), run.series, run.labels, run.figures)
+        for label, run in runs.items()
+    }
+
+
+def sweep_curves(sweep: Swept) -> dict[str, Curves]:
+    """Against the first parameter: a line for each regime and each value of the others."""
+    first, *others = sweep.grid
+    lines = defaultdict(list)
+    for row in sorted(sweep.rows, key=lambda row: row[first]):
+        regime = [row["regime"]] if len(sweep.regimes) > 1 or not others else []
+        lines[", ".join([*regime, *(f"{name} = {row[name]:.6g}" for name in others)])].append(row)
+    description, labels = sweep.parameter_labels[first], sweep.labels
+    return {
+        label: Curves(
+            [row[first] for row in rows],
+            f"{first}: {description}" if description else first,
+            {name: np.array([row[name] for row in rows], dtype=float) for name in labels},
+            labels,
+            {"sweep": list(labels)[:_MOST_PANELS]},
+            marked=len(rows) <= 40,
+        )
+        for label, rows in lines.items()
+    }

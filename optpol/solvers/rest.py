@@ -1,0 +1,101 @@
+"""Roots of a static system whose solutions may form a continuum, as an epidemic's do."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from optpol.language.evaluation import Array
+from optpol.solvers import dense
+from optpol.solvers.linear import largest
+
+Domain = tuple[Array, Array]
+
+
+@dataclass(frozen=True)
+class Rest:
+    """A candidate steady state. `loose` marks the unknowns that nothing determines."""
+
+    z: Array
+    errors: Array
+    loose: Array
+    # Those that the equations leave free, and that were held where they started.
+    held: Array
+
+    @property
+    def found(self) -> bool:
+        return largest(self.errors) < dense.TOLERANCE
+
+
+def come_to_rest(
+    system: dense.System,
+    start: Array,
+    unit: Array,
+    given: Array,
+    anchors: list[Array],
+    domain: Domain,
+    thorough: bool = True,
+    pinned_at: Array | None = None,
+) -> Rest:
+    """The root near `start`. Below its `unit`, an unknown is measured absolutely.
+
+    Along free directions the `anchors` (masks, by priority) stay at `pinned_at`, or at `start`.
+    """
+
+    def scaled(z: Array) -> tuple[Array, Array, Array]:
+        residuals, jacobian, sizes = system(z * unit)
+        return residuals, jacobian * unit, sizes
+
+    movable, lower, upper = ~given, domain[0] / unit, domain[1] / unit
+    values = (start if pinned_at is None else pinned_at) / unit
+    plain = plain_guess(*domain) / unit
+    z = _root(scaled, start / unit, plain, movable, (lower, upper), thorough)
+    free = dense.null_space(scaled, z, movable)
+    for candidates in anchors if largest(dense.errors(scaled, z)) < dense.TOLERANCE else ():
+        if (pins := dense.best_pins(free, candidates & movable)).any():
+            movable = movable & ~pins
+            z = _root(scaled, np.where(pins, values, z), plain, movable, (lower, upper), thorough)
+            free = dense.null_space(scaled, z, movable)
+    loose = np.abs(free).max(axis=1, initial=0) > 1e-7
+    return Rest(np.where(given, start, z * unit), dense.errors(scaled, z), loose, ~movable)
+
+
+def _root(
+    system: dense.System, start: Array, plain: Array, movable: Array, domain: Domain, thorough: bool
+) -> Array:
+    best = start
+    for method in (dense.gauss_newton, dense.trust_region):
+        for guess in _guesses(start, plain, movable, *domain):
+            z = method(system, guess, movable, *domain)
+            error = largest(dense.errors(system, z))
+            # k = 0 solves k = s*k^alpha, but no one means it. Its infinite slope gives it away.
+            ruin = not np.isfinite(system(np.where(np.abs(z) < 1e-9, 0, z))[1][:, movable]).all()
+            if error < dense.TOLERANCE and not (ruin and thorough):
+                # A zero should read as one, not as 1e-20.
+                clean = np.where(movable & (np.abs(z) < 1e-15), 0.0, z)
+                return clean if largest(dense.errors(system, clean)) < dense.TOLERANCE else z
+            if error < largest(dense.errors(system, best)):
+                best = z
+            if not thorough:
+                return best
+    return best
+
+
+def _guesses(
+    start: Array, plain: Array, movable: Array, lower: Array, upper: Array
+) -> Iterator[Array]:
+    yield start
+    yield np.where(movable, plain, start)
+    random = np.random.default_rng(0)
+    for spread in (0.3, 1.0, 1.0, 2.0, 2.0, 3.0) if movable.any() else ():
+        trial = np.where(start == 0, 0.1, start) * random.lognormal(0, spread, len(start))
+        yield np.where(movable & (trial > lower) & (trial < upper), trial, start)
+
+
+def plain_guess(lower: Array, upper: Array) -> Array:
+    """1, or else something inside the domain."""
+    inside = np.where(np.isfinite(lower), lower + 1, upper - 1)
+    inside = np.where(np.isfinite(upper - lower), (lower + upper) / 2, inside)
+    return np.where((lower < 1) & (upper > 1), 1.0, inside)
