@@ -121,13 +121,17 @@ def test_the_derived_series_against_their_definitions():
 def test_the_decompositions_are_exact_to_first_order():
     def errors(size):
         shocks = {"e_c": {(0, 9): size}, "mu": {(5, 20): size}, "e_r": {3: size / 1000}}
-        outputs = solve(model.variant("nk").set(Pibar=1), paths=shocks, horizon=400).outputs.abs().max()
+        outputs = (
+            solve(model.variant("nk").set(Pibar=1), paths=shocks, horizon=400).outputs.abs().max()
+        )
         return outputs.c_error / outputs.c_total, outputs.pi_error / outputs.pi_total
 
     assert max(errors(1e-3)) < 0.01
     assert errors(0.1)[0] > 10 * errors(1e-3)[0]
     outputs = run("taylor").outputs
-    assert outputs.c_contagion.min() < -20 < -5 < outputs.c_error.min()
+    # In the epidemic, the error is what taking log(1 - H) for -H leaves out.
+    tax = -outputs.c_contagion / 100
+    np.testing.assert_allclose(outputs.c_error, 100 * (np.log(1 - tax) + tax), atol=1e-3)
 
 
 def test_imperfect_risk_sharing_shifts_consumption_to_the_immune():

@@ -41,7 +41,7 @@ def answer(
 def run_of(problem: Problem, automatic: bool, guess: Table | None = None, starts: int = 1) -> Run:
     if not automatic:
         return reported(find(problem, None, guess, starts))
-    settled = settle_horizon(problem, lambda each, near: find(each, near, guess, starts))
+    settled = settle_horizon(problem, None, guess, starts)
     return reported(settled.found, settled)
 
 

@@ -19,7 +19,7 @@ from optpol.solvers.commitment import with_promises
 from optpol.solvers.equilibrium import solve_equilibrium
 from optpol.solvers.planner import other_optima, plan_near, solve_plan, unruled_start
 from optpol.solvers.roots import with_dormant
-from optpol.solvers.verification import Solution, Start
+from optpol.solvers.verification import Solution, Start, verify
 
 
 @dataclass(frozen=True)
@@ -74,6 +74,16 @@ def find(
     optima += other_optima(planner, optima[0], start, starts - 1)
     welfares = tuple(welfare_of(optimum) or 0.0 for optimum in optima)
     return Found(optima[int(np.argmax(welfares))], baseline, welfares if starts > 1 else ())
+
+
+def concluded(found: Found) -> Found:
+    """With what `searching` left out."""
+    solution = found.solution
+    if not solution.problem.planning:
+        return Found(solve_equilibrium(solution.problem, solution.point.x))
+    if solution.checks:
+        return found
+    return replace(found, solution=verify(solution.problem, solution.ending, solution.point))
 
 
 def baseline_of(problem: Problem) -> Solution | None:

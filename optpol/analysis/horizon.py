@@ -2,16 +2,15 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from optpol.analysis.endings import unfinished
-from optpol.analysis.finding import Found
+from optpol.analysis.finding import Found, concluded, find
 from optpol.analysis.outputs import lookup_on
 from optpol.analysis.record import statistics_of
-from optpol.analysis.run import counted
+from optpol.analysis.run import Table, counted
 from optpol.analysis.welfare import welfare_of
 from optpol.errors import InputError
 from optpol.language.question import longest_horizon
@@ -33,7 +32,7 @@ class Settled:
 
 
 def settle_horizon(
-    problem: Problem, find: Callable[[Problem, Start | None], Found], near: Start | None = None
+    problem: Problem, near: Start | None = None, guess: Table | None = None, starts: int = 1
 ) -> Settled:
     """The first solution that agrees with the one of half its length."""
     spec, criterion = problem.question.spec, problem.question.criterion
@@ -43,19 +42,26 @@ def settle_horizon(
             "the welfare criterion stops at the horizon, so each horizon is a different problem "
             "and 'auto' has nothing to settle on. Give a number of periods."
         )
-    found, moving = find(problem, near), "the horizon is at its limit"
+    found, moving = (
+        find(problem, near, guess, starts, searching=True),
+        "the horizon is at its limit",
+    )
     shorter, longest = found.solution, min(longest_horizon(spec), spec.horizon << _MOST_DOUBLINGS)
     while (horizon := 2 * found.solution.problem.horizon) <= longest:
         shorter = found.solution
         # A plan whose end is not priced may lean on it, and would mislead a longer one.
         start = Start.at(shorter) if problem.priced or not problem.planning else None
-        found = find(replace(problem, horizon=horizon), start)
+        found = find(replace(problem, horizon=horizon), start, guess, starts, searching=True)
         if not (moving := _still_moving(shorter, found.solution, finite)):
             return Settled(
-                found, shorter, f"The horizon settled at {counted(horizon, spec.time_unit)}."
+                concluded(found),
+                shorter,
+                f"The horizon settled at {counted(horizon, spec.time_unit)}.",
             )
     length = counted(found.solution.problem.horizon, spec.time_unit)
-    return Settled(found, shorter, warning=f"The horizon has not settled at {length}: {moving}.")
+    return Settled(
+        concluded(found), shorter, warning=f"The horizon has not settled at {length}: {moving}."
+    )
 
 
 def _still_moving(shorter: Solution, longer: Solution, finite: bool) -> str:

@@ -76,7 +76,7 @@ def _resumed(plan: Solution, last: Solution, horizon: int) -> Solution:
 
 
 def _replanned(last: Solution, horizon: int) -> Solution:
-    return plan_near(replace(last.problem, horizon=horizon), Start.at(last))
+    return plan_near(replace(last.problem, horizon=horizon), Start.at(last), checked=False)
 
 
 def _brewing(x: Array) -> bool:

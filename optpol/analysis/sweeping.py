@@ -6,7 +6,7 @@ import hashlib
 import time
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 
@@ -101,13 +101,12 @@ def solve_cell(task: Task, near: Start | None) -> tuple[Cell, Start | None]:
         with supervised(task.time_limit):
             question = replace(question, spec=question.spec.with_values(task.values))
             problem = problem_of(question, len(near.x) if near else task.horizon)
-            # A plan gets its checks here; an equilibrium has had them, and needs no IPOPT.
-            finder = partial(find, searching=not problem.planning)
             if task.automatic:
-                settled = settle_horizon(problem, finder, near)
+                settled = settle_horizon(problem, near)
                 run, near = reported(settled.found, settled, False), Start.at(settled.shorter)
             else:
-                found = finder(problem, near)
+                # A plan needs its checks; an equilibrium gets them anyway, and needs no IPOPT.
+                found = find(problem, near, searching=not problem.planning)
                 run, near = reported(found), Start.at(found.solution)
     except OptpolError as error:
         return failed(str(error), time.monotonic() - began, isinstance(error, TimeLimitError)), near

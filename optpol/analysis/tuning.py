@@ -45,7 +45,7 @@ def tune(
         search = _Search(question, bounds, original)
         best, settled = search.climb(search.first, periods, 0.5), None
         while automatic:
-            settled = settle_horizon(search.problem(best, periods), find, search.nearest(best))
+            settled = settle_horizon(search.problem(best, periods), search.nearest(best))
             if settled.shorter.problem.horizon == periods:
                 break
             periods = settled.shorter.problem.horizon

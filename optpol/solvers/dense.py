@@ -72,7 +72,7 @@ def trust_region(system: System, z: Array, movable: Array, lower: Array, upper: 
             lambda moving: system(filled(moving))[1][:, movable] / sizes[:, None],
             bounds=(lower[movable], upper[movable]),
             x_scale="jac",
-            max_nfev=300,
+            max_nfev=80,
         )
     except (ValueError, np.linalg.LinAlgError):  # A derivative that is not finite.
         return z

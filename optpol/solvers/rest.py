@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import islice
 
 import numpy as np
 
@@ -66,8 +67,8 @@ def _root(
     system: dense.System, start: Array, plain: Array, movable: Array, domain: Domain, thorough: bool
 ) -> Array:
     best = start
-    for method in (dense.gauss_newton, dense.trust_region):
-        for guess in _guesses(start, plain, movable, *domain):
+    for method, tries in ((dense.gauss_newton, None), (dense.trust_region, 3)):
+        for guess in islice(_guesses(start, plain, movable, *domain), tries):
             z = method(system, guess, movable, *domain)
             error = largest(dense.errors(system, z))
             # k = 0 solves k = s*k^alpha, but no one means it. Its infinite slope gives it away.

@@ -8,6 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Container
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -47,9 +48,10 @@ def initial_economy(
     static = Static(period, problem.parameters, data, regime, unit, None, problem.discount)
     rest = come_to_rest(static.equilibrium, start, unit, given, [anchored], blank.domain)
     if problem.has_tail and (among(spec, unruled) & ~given).any():
-        for x in (rest.z, start):
+        plain = np.where(given, start, plain_guess(*blank.domain))
+        for thorough, x in product((False, True), (rest.z, start, plain)):
             inherited = np.zeros(static.in_force.sum())
-            best = planners_rest(static, x, inherited, given, anchored, blank.domain)
+            best = planners_rest(static, x, inherited, given, anchored, blank.domain, thorough)
             if best.found:
                 rest = Rest(best.z[: len(x)], best.errors, best.loose[: len(x)], given)
                 break
