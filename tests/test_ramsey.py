@@ -6,7 +6,7 @@ from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from test_expressions import VALUES, read, trees
 
-from optpol import InputError, Model, Welfare, plan, tune
+from optpol import InputError, Model, Var, Welfare, plan, sweep, tune
 from optpol.language.calculus import derivative
 from optpol.language.evaluation import FUNCTIONS, KINKS, evaluate
 from optpol.language.expressions import Call, Symbol, nodes
@@ -53,6 +53,9 @@ def test_the_closed_form(kappa, weight, commitment, formulation):
     run = plan(NK.set(kappa=kappa, weight=weight), commitment=commitment, formulation=formulation)
     expected = commitment_path(run.parameters, commitment == "timeless")
     np.testing.assert_allclose(run.paths[["pi", "x"]], expected, atol=1e-10)
+    # The path of i is a peg, so this must come from planning again, not from holding it.
+    assert run.welfare_replayed == pytest.approx(run.welfare, rel=1e-9)
+    assert run.warnings == []
 
 
 def test_only_a_time0_planner_exploits_the_start():
@@ -118,6 +121,58 @@ def test_tuning_keeps_out_of_indeterminacy():
     run = tune(NK.set(weight=50, target=0), {"phi": (0, 3)}, horizon=60)
     assert run.parameters["phi"] == pytest.approx(1, abs=0.01)
     assert any("edge of what can be solved" in warning for warning in run.warnings)
+
+
+def test_a_sweeps_best_cell_is_determinate():
+    table = sweep(NK.set(weight=50, target=0), {"phi": [0.9, 1.1, 1.5]}, horizon=60)
+    assert table.table.welfare.idxmax() == 0
+    assert "phi = 1.1: welfare" in repr(table)
+
+
+def test_a_ridge_of_coefficients_warns():
+    model = NK.update(
+        parameters={"psi": 0.1, "target": 0, "phi": 4}, rules={"i": "i = phi*pi + psi*x"}
+    )
+    assert "flat along a combination" in tune(model, ["phi", "psi"], horizon=60).warnings[0]
+
+
+CALVO = Model(
+    parameters={"beta": 0.99, "theta": 0.75, "eps": 6, "phi": 1.5, "Pibar": 1.005},
+    variables={
+        **{name: Var(lower=0) for name in ("C", "N", "Pi", "R", "p", "d", "K", "F")},
+        "a": "",
+    },
+    equations={
+        "euler": "1/C = beta*R/(C(+1)*Pi(+1))",
+        "production": "C*d = exp(a)*N",
+        "costs": "K = eps/(eps - 1)*N*C/exp(a) + beta*theta*Pi(+1)^eps*K(+1)",
+        "revenues": "F = 1 + beta*theta*Pi(+1)^(eps - 1)*F(+1)",
+        "reset": "p = K/F",
+        "index": "1 = theta*Pi^(eps - 1) + (1 - theta)*p^(1 - eps)",
+        "dispersion": "d = (1 - theta)*p^(-eps) + theta*Pi^eps*d(-1)",
+        "technology": "a(+1) = 0.9*a",
+    },
+    rules={"R": "R = R(-1)^0.5*(Pibar/beta*(Pi/Pibar)^phi*(C/steady(C))^0.1)^0.5"},
+    instruments="R",
+    commitment="timeless",
+    initial={"a": -0.02},
+    welfare=Welfare("log(C) - N^2/2", discount="beta"),
+    horizon=150,
+)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [CALVO, CALVO.set(Pibar=1), CALVO.set(phi=0.8), CALVO.update(rules={"R": None})],
+    ids=["taylor", "same steady state", "unsolvable rule", "no rule"],
+)
+def test_calvo_prices_stay_stable_whatever_the_dropped_rule(model):
+    np.testing.assert_allclose(plan(model).paths.Pi, 1, atol=1e-9)
+
+
+def test_a_floor_that_binds_in_the_steady_state():
+    paths = plan(CALVO, constraints="R >= 1.012", commitment="time0").paths
+    assert (paths.R.min(), paths.Pi[149]) == pytest.approx((1.012, 0.99 * 1.012), rel=1e-5)
 
 
 def assert_right_slope(tree):

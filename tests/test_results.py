@@ -130,6 +130,11 @@ def test_figures_have_titles_units_and_distinct_dashes(ert_plan):
         ert_plan.plot("infectd")
 
 
+def test_a_figure_leaves_out_a_long_quiet_tail(growth, ert_plan):
+    assert plan(growth).plot().axes[0].get_xlim()[1] < 50
+    assert ert_plan.plot().axes[0].get_xlim()[1] >= 249
+
+
 def test_compare_measures_against_the_first(growth):
     rule, best = solve(growth), plan(growth)
     comparison = compare({"rule": rule, "best": best})

@@ -112,6 +112,18 @@ def test_a_grid_with_regimes_statistics_and_a_failure(saver):
     np.testing.assert_allclose(ok.consumption_equivalent, gains, rtol=1e-7, atol=1e-9)
 
 
+def test_a_start_that_moves_with_the_coefficient_warns(saver):
+    drifting = saver.update(initial={"k": "steady(k)"})
+    assert "first value of 'k'" in tune(drifting, {"rate": (0.1, 0.9)}).warnings[0]
+    assert "first value of 'k'" in sweep(drifting, {"rate": [0.1, 0.2]}).warnings[0]
+
+
+def test_a_fault_in_one_cell_spares_the_rest(saver, monkeypatch):
+    find, faults = sweeping.find, iter([0, 1])
+    monkeypatch.setattr(sweeping, "find", lambda *a, **k: 1 / next(faults) and find(*a, **k))
+    assert list(sweep(saver, {"rate": [0.1, 0.2]}).table.status) == ["failed", "ok"]
+
+
 def test_each_cell_recalibrates(ert):
     table = sweep(ert.variant("sir"), {"ever_infected": [0.5, 0.8]}).table
     np.testing.assert_allclose(table.deaths, [0.5, 0.8], rtol=1e-5)
@@ -135,6 +147,7 @@ def test_the_route_goes_from_neighbour_to_neighbour(sizes):
         ({"rate": range(10**9)}, {}, "more than 100,000 cells"),
         ({"rate": [0.1]}, {"constraints": "k <= 1"}, "applies to a planner"),
         ({"rate": [0.1]}, {"constraint": "k <= 1"}, "Did you mean 'constraints'"),
+        ({"rate": [0.1]}, {"statistics": {"rate": Statistic("max", "c")}}, "Rename"),
         ({"rate": [0.1]}, {"jobs": 0}, "at least 1"),
     ],
 )
@@ -153,6 +166,7 @@ def test_a_stored_sweep_is_not_redone_or_replaced(saver, tmp_path, monkeypatch):
         pd.testing.assert_frame_equal(
             sweep(saver, {"rate": [0.1, 0.2]}, out=tmp_path).table, first.table
         )
+    assert (tmp_path / "sweep.png").exists()
     sweep(saver, {"rate": [0.3]}, out=tmp_path, plots=False, overwrite=True)
     assert list(load(tmp_path).table.rate) == [0.3]
 
@@ -187,15 +201,17 @@ def assert_complete(folder, expected):
     np.testing.assert_allclose(table.welfare[[0, 11, 23]], expected.welfare, rtol=1e-9)
 
 
-@pytest.mark.skipif(sys.platform == "win32", reason="needs process groups")
+@pytest.mark.skipif(sys.platform == "win32", reason="needs SIGKILL")
 def test_a_killed_sweep_resumes(cli, expected):
     arguments = [*SLOW_SWEEP, "--out", "run", "--no-plots"]
     command = [sys.executable, "-m", "optpol", *arguments, "--jobs", "2"]
-    with subprocess.Popen(command, start_new_session=True, stderr=subprocess.DEVNULL) as process:
+    with subprocess.Popen(command, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as process:
         try:
             wait_for_cells("run", 4)
         finally:
-            os.killpg(process.pid, signal.SIGKILL)
+            process.kill()
+        # The pipe closes only once the workers have followed their parent.
+        process.communicate(timeout=60)
     done = journal("run")
     assert len(done) < 24
     with open("run/cells.jsonl", "ab") as file:
@@ -249,7 +265,7 @@ def test_dask_missing_gets_the_install_command(saver, monkeypatch):
 
 def test_the_commands(cli):
     status, out, _ = cli(
-        *("sweep", "sir", "--over", "pi=0.5:0.7:3", "--regime", "none", "--regime", "a&b=L"),
+        *("sweep", "sir", "--over", "pi=0.5:0.7:3", "--regime", "rules=none", "--regime", "a&b=L"),
         *("--block", "10", "--statistic", "worst=max(Y)", "--out", "run"),
     )
     assert (status, "Verified 6 of 6 cells" in out) == (0, True)

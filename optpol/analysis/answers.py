@@ -75,7 +75,13 @@ def reported(found: Found, settled: Settled | None = None, replayed: bool = True
     run = record(solution, [*ending_warnings(solution), *_plan_warnings(found)])
     before, again = None, Replay()
     if solution.problem.planning and replayed:
-        baseline = found.baseline or baseline_of(solution.problem)
+        baseline, failure = (
+            (found.baseline, None) if found.baseline else baseline_of(solution.problem)
+        )
+        if failure:
+            run.warnings.append(
+                f"There is nothing to compare the plan with: under the rules, {failure}"
+            )
         before = record(baseline, ending_warnings(baseline)) if baseline else None
         gain = gain_over(run, before)[0] if before else None
         again = replay(solution, gain, settled=settled is not None and not settled.warning)

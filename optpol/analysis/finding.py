@@ -10,6 +10,7 @@ from optpol.analysis.run import Table, counted
 from optpol.analysis.welfare import welfare_of
 from optpol.errors import InputError, SolveError, TimeLimitError
 from optpol.language.evaluation import Array
+from optpol.language.expressions import symbols
 from optpol.language.question import Question
 from optpol.language.structure import quoted
 from optpol.nlp.problem import Problem, period_of
@@ -68,9 +69,15 @@ def find(
             raise
         except SolveError:
             pass
-    baseline = baseline_of(problem)
+    baseline, failure = baseline_of(problem)
     start = unruled_start(planner) if baseline is None else baseline.point.x
-    optima = [solve_plan(planner, start, path)]
+    try:
+        optima = [solve_plan(planner, start, path)]
+    except SolveError as error:
+        if failure is None or isinstance(error, TimeLimitError):
+            raise
+        message = f"the plan starts from the equilibrium under the rules, which fails: {failure}"
+        raise SolveError(message, failure.iterate) from None
     optima += other_optima(planner, optima[0], start, starts - 1)
     welfares = tuple(welfare_of(optimum) or 0.0 for optimum in optima)
     return Found(optima[int(np.argmax(welfares))], baseline, welfares if starts > 1 else ())
@@ -86,12 +93,27 @@ def concluded(found: Found) -> Found:
     return replace(found, solution=verify(solution.problem, solution.ending, solution.point))
 
 
-def baseline_of(problem: Problem) -> Solution | None:
-    """The equilibrium that a plan is measured against, if every instrument has a rule."""
+def baseline_of(problem: Problem) -> tuple[Solution | None, SolveError | None]:
+    """The equilibrium that a plan is measured against, if the rules give one; or why they don't."""
     if unset_instruments(problem):
-        return None
+        return None, None
     # Under the rules, the economy comes from their steady state.
-    return _equilibrium(replace(problem, economy=replace(problem.economy, past=None)), None, True)
+    ruled = replace(problem, economy=replace(problem.economy, past=None))
+    try:
+        return _equilibrium(ruled, None, True), None
+    except TimeLimitError:
+        raise
+    except SolveError as error:
+        return None, error
+
+
+def drawn_from_rest(solution: Solution) -> dict[str, float]:
+    """The first states that come from a steady state, and so move with the parameters."""
+    economy = solution.problem.economy
+    spec, first = economy.spec, economy.history(np.array([-1]))[0]
+    stated = {s.name for s, e in spec.initial.items() if not any(u.steady for u in symbols(e))}
+    values = dict(zip(spec.variables, first.tolist(), strict=True))
+    return {name: values[name] for name in spec.states if name not in stated}
 
 
 def _equilibrium(problem: Problem, guess: Array | None, searching: bool) -> Solution:

@@ -10,11 +10,14 @@ from optpol.analysis.run import counted
 from optpol.analysis.welfare import welfare_of
 from optpol.errors import SolveError, TimeLimitError
 from optpol.language.evaluation import Array
+from optpol.language.expressions import Number
 from optpol.language.question import longest_horizon
+from optpol.language.schedules import Schedule, Span
 from optpol.solvers import watch
 from optpol.solvers.ending import rules_resume
 from optpol.solvers.equilibrium import solve_equilibrium
 from optpol.solvers.planner import plan_near
+from optpol.solvers.roots import spare_stable_roots
 from optpol.solvers.verification import Solution, Start
 
 _GAP = 0.01
@@ -33,7 +36,7 @@ def replay(plan: Solution, gain: float | None, settled: bool = False) -> Replay:
     problem, spec = plan.problem, plan.problem.question.spec
     criterion, welfare = problem.question.reported, welfare_of(plan)
     assert criterion is not None and welfare is not None
-    resumes = rules_resume(problem, plan.ending)
+    resumes = rules_resume(problem, plan.ending) and not _is_peg(plan)
     if not resumes and criterion.stops_at_horizon(problem.discount):
         return Replay()
     extension = max(min(3 * problem.horizon, max(problem.horizon, 1000)), min(spec.horizon, 1000))
@@ -64,6 +67,23 @@ def replay(plan: Solution, gain: float | None, settled: bool = False) -> Replay:
             break
         horizon *= 2
     return Replay(replayed, longer.problem.horizon)
+
+
+def _is_peg(plan: Solution) -> bool:
+    """Whether fixing the instruments changes the roots, as a fixed interest rate does.
+
+    Such a path does not determine the plan that it came from, and cannot be replayed.
+    """
+    problem, steady = plan.problem, plan.ending.steady
+    inside = np.clip(steady, *problem.economy.domain)
+    pegs = {
+        name: Schedule(((Span(), Number(inside[problem.period.unknowns.index(name)])),))
+        for name in problem.question.instruments
+    }
+    pegged = replace(
+        problem, question=replace(problem.question, paths={**problem.question.paths, **pegs})
+    )
+    return spare_stable_roots(pegged, steady) != spare_stable_roots(problem, steady)
 
 
 def _resumed(plan: Solution, last: Solution, horizon: int) -> Solution:

@@ -11,10 +11,11 @@ from functools import cached_property
 import numpy as np
 
 from optpol.analysis.answers import reported, supervised
-from optpol.analysis.finding import find, problem_of
+from optpol.analysis.endings import indeterminate
+from optpol.analysis.finding import drawn_from_rest, find, problem_of
 from optpol.analysis.horizon import settle_horizon
 from optpol.analysis.record import versions
-from optpol.analysis.swept import RESERVED, Cell, Swept, grid_points
+from optpol.analysis.swept import Cell, Swept, grid_points
 from optpol.errors import OptpolError, TimeLimitError
 from optpol.language.question import Question
 from optpol.solvers.verification import Start
@@ -73,7 +74,6 @@ class Design:
     def finished(self, cells: Mapping[int, Cell], notes: list[str]) -> Swept:
         first = next(iter(self.questions.values()))
         spec, criterion = first.spec, first.reported
-        taken = (*RESERVED, *self.grid)
         return Swept(
             title=f"{' + '.join([spec.name, *spec.applied_variants])}: "
             f"{' and '.join(self.questions)} over {', '.join(self.grid)}",
@@ -82,9 +82,7 @@ class Design:
             regimes=list(self.questions),
             parameter_labels={name: spec.parameters[name].description for name in self.grid},
             statistic_labels={
-                name: [s.description or name, s.unit]
-                for name, (_, s) in spec.statistics.items()
-                if name not in taken
+                name: [s.description or name, s.unit] for name, (_, s) in spec.statistics.items()
             },
             cells=[cells[index] for index in range(len(self.tasks))],
             solve_seconds=sum(cell["seconds"] for cell in cells.values()),
@@ -103,6 +101,7 @@ def solve_cell(task: Task, near: Start | None) -> tuple[Cell, Start | None]:
             problem = problem_of(question, len(near.x) if near else task.horizon)
             if task.automatic:
                 settled = settle_horizon(problem, near)
+                found = settled.found
                 run, near = reported(settled.found, settled, False), Start.at(settled.shorter)
             else:
                 # A plan needs its checks; an equilibrium gets them anyway, and needs no IPOPT.
@@ -110,6 +109,9 @@ def solve_cell(task: Task, near: Start | None) -> tuple[Cell, Start | None]:
                 run, near = reported(found), Start.at(found.solution)
     except OptpolError as error:
         return failed(str(error), time.monotonic() - began, isinstance(error, TimeLimitError)), near
+    except Exception as error:  # A fault of optpol's in one cell must not cost the others.
+        cause = f"a fault in optpol itself ({type(error).__name__}: {error}). Please report it."
+        return failed(cause, time.monotonic() - began, True), None
     cell = {
         "status": "ok",
         "welfare": run.welfare,
@@ -117,6 +119,8 @@ def solve_cell(task: Task, near: Start | None) -> tuple[Cell, Start | None]:
         "curve": run.consumption_curve,
         "statistics": run.statistics,
         "horizon": run.horizon,
+        "unique": not indeterminate(found.solution),
+        "start": drawn_from_rest(found.solution),
         "checks": run.checks,
         "messages": run.warnings,
     }

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+import math
 from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import product
 from typing import Any
 
 from optpol.analysis.equivalents import consumption_equivalent
+from optpol.language.structure import quoted
 
 # What solving one cell gave: see `sweeping.solve_cell`.
 Cell = dict[str, Any]
@@ -15,6 +18,22 @@ Row = dict[str, Any]
 
 RESERVED = ("welfare", "status", "regime", "consumption_equivalent", "horizon", "message")
 _MOST_WARNINGS = 8
+
+
+def moving_start(starts: Iterable[Mapping[str, float]]) -> list[str]:
+    """A warning if runs that are compared by welfare do not start from the same states."""
+    first: dict[str, float] = {}
+    moved = {
+        name: None
+        for start in starts
+        for name, value in start.items()
+        if not math.isclose(first.setdefault(name, value), value, rel_tol=1e-7, abs_tol=1e-12)
+    }
+    warning = (
+        f"The first value of {quoted(moved)} is a steady state's, and moves with the parameters: "
+        "part of the difference in welfare is inherited. To judge a reform, fix it in `initial`."
+    )
+    return [warning] if moved else []
 
 
 def grid_points(grid: dict[str, list[float]]) -> list[dict[str, float]]:
@@ -71,8 +90,9 @@ class Swept:
 
     @property
     def best(self) -> list[Row]:
-        """The top row of each regime."""
-        valued = [row for row in self.rows if row["welfare"] is not None]
+        """The top row of each regime, among those whose path is the only one."""
+        cells = zip(self.rows, self.cells, strict=True)
+        valued = [row for row, cell in cells if cell.get("unique") and row["welfare"] is not None]
         by_regime = ([row for row in valued if row["regime"] == name] for name in self.regimes)
         return [max(rows, key=lambda row: row["welfare"]) for rows in by_regime if rows]
 
@@ -90,7 +110,10 @@ class Swept:
         ]
         more = len(warnings) - _MOST_WARNINGS
         rest = [f"There are {more} more, in the table's column 'message'."] if more > 0 else []
-        return [*warnings[:_MOST_WARNINGS], *rest]
+        size = len(self.cells) // len(self.regimes)
+        starts = [cell.get("start", {}) for cell in self.cells]
+        moving = [moving_start(starts[k : k + size]) for k in range(0, len(starts), size)]
+        return [*next(filter(None, moving), []), *warnings[:_MOST_WARNINGS], *rest]
 
     def describe(self, row: Row) -> str:
         values = ", ".join(f"{name} = {row[name]:.6g}" for name in self.grid)

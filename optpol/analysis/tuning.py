@@ -7,17 +7,18 @@ nearest solution so far, and a trust-region search over the coefficients maximis
 from __future__ import annotations
 
 from collections.abc import Mapping
-from contextlib import suppress
 from dataclasses import replace
+from itertools import combinations
 
 import numpy as np
 
 from optpol.analysis.answers import reported, supervised, with_costs
 from optpol.analysis.endings import ending_warnings, indeterminate
-from optpol.analysis.finding import baseline_of, find, problem_of
+from optpol.analysis.finding import baseline_of, drawn_from_rest, find, problem_of
 from optpol.analysis.horizon import settle_horizon
 from optpol.analysis.record import record
 from optpol.analysis.run import Run
+from optpol.analysis.swept import moving_start
 from optpol.analysis.welfare import welfare_of
 from optpol.errors import InputError, SolveError, TimeLimitError
 from optpol.language.evaluation import Array
@@ -29,7 +30,8 @@ from optpol.solvers.verification import Start
 # Relative to a coefficient's size: how closely the top is located, and how far off it is checked.
 _PRECISION = 1e-4
 _NEIGHBOUR = 3e-3
-_RUNAWAY = 1e5
+_RUNAWAY = 2e3
+_RIDGE = 1e-3
 _NOISE = 1e-11
 
 
@@ -51,7 +53,7 @@ def tune(
             periods = settled.shorter.problem.horizon
             search.restart(best, Start.at(settled.shorter))
             best = search.climb(best, periods, 0.1)
-        warnings = search.check_top(best, periods)
+        warnings = [*search.check_top(best, periods), *moving_start(search.inherited)]
         found = (
             settled.found if settled else find(search.problem(best, periods), search.nearest(best))
         )
@@ -62,11 +64,8 @@ def tune(
 
 
 def _untuned(problem: Problem) -> Run | None:
-    with suppress(SolveError):
-        if baseline := baseline_of(problem):
-            return record(baseline, ending_warnings(baseline))
-    watch.checkpoint()
-    return None
+    baseline = baseline_of(problem)[0]
+    return record(baseline, ending_warnings(baseline)) if baseline else None
 
 
 class _Search:
@@ -82,6 +81,8 @@ class _Search:
         )
         self._starts: list[tuple[Array, Start]] = []
         self._failure = ""
+        # The states that the first trial and the last one drew from a steady state.
+        self.inherited: list[dict[str, float]] = []
 
     def problem(self, values: Array, horizon: int) -> Problem:
         spec = self._question.spec.with_values(dict(zip(self._names, values.tolist(), strict=True)))
@@ -111,6 +112,7 @@ class _Search:
         if warning := indeterminate(solution):
             self._failure = f"At {self._describe(values)}: {warning}"
             return np.nan
+        self.inherited = [*self.inherited[:1], drawn_from_rest(solution)]
         self._starts = [*self._starts[-8:], (values, Start.at(solution))]
         return float(np.float64(welfare_of(solution)))
 
@@ -129,7 +131,7 @@ class _Search:
 
         def loss(y: Array) -> float:
             values = np.clip(y * unit, self._lower, self._upper)
-            if np.abs(y).max() > _RUNAWAY:
+            if (np.abs(y) > _RUNAWAY)[np.isinf(np.where(y > 0, self._upper, self._lower))].any():
                 raise SolveError(
                     f"welfare still rises at {self._describe(values)}, and may have no maximum. "
                     "Bound the coefficients."
@@ -174,7 +176,25 @@ class _Search:
                 )
             elif len(inside) < 2:
                 warnings.append(f"The best '{name}' is at its bound, {value:.6g}.")
+        if len(best) > 1 and not warnings and self._on_ridge(best, steps, top, horizon):
+            warnings.append(
+                f"Welfare is nearly flat along a combination of {', '.join(self._names)}: other "
+                "values do as well. Tune fewer of them."
+            )
         return warnings
+
+    def _on_ridge(self, best: Array, steps: Array, top: float, horizon: int) -> bool:
+        def bend(step: Array) -> float:
+            return 2 * top - sum(self.welfare(best + sign * step, horizon) for sign in (-1, 1))
+
+        moves = np.diag(steps)
+        own, correlations = np.array([bend(move) for move in moves]), np.eye(len(best))
+        for i, j in combinations(range(len(best)), 2):
+            cross = (bend(moves[i] + moves[j]) - own[i] - own[j]) / 2
+            correlations[i, j] = correlations[j, i] = cross / np.sqrt(own[i] * own[j])
+        return bool(
+            np.isfinite(correlations).all() and np.linalg.eigvalsh(correlations)[0] < _RIDGE
+        )
 
     def _describe(self, values: Array) -> str:
         return ", ".join(f"{name} = {v:.6g}" for name, v in zip(self._names, values, strict=True))

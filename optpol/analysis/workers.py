@@ -7,6 +7,9 @@ starts from its neighbour, and comes back to be recorded as soon as it is done.
 from __future__ import annotations
 
 import os
+import signal
+import threading
+import time
 from collections import Counter, deque
 from collections.abc import Callable, Iterator
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -95,12 +98,14 @@ def _run_chains(
 @contextmanager
 def _processes(count: int) -> Iterator[tuple[Submit, int]]:
     # MUMPS is not known to be thread-safe. Unlike the standard pool, loky's needs no `__main__`
-    # guard in the user's script, replaces itself when a worker dies, and leaves no orphans.
+    # guard in the user's script and replaces itself when a worker dies.
     from loky import get_reusable_executor
 
     def executor() -> Any:
         threads = {"OPENBLAS_NUM_THREADS": os.environ.get("OPENBLAS_NUM_THREADS", "1")}
-        return get_reusable_executor(count, timeout=10, env=threads, initializer=_ignore_ctrl_c)
+        return get_reusable_executor(
+            count, timeout=10, env=threads, initializer=_serve, initargs=(os.getpid(),)
+        )
 
     try:
         yield (lambda *call: executor().submit(*call)), count
@@ -108,10 +113,17 @@ def _processes(count: int) -> Iterator[tuple[Submit, int]]:
         executor().shutdown(kill_workers=True)
 
 
-def _ignore_ctrl_c() -> None:
-    import signal
-
+def _serve(parent: int) -> None:
+    """In a worker: leave Ctrl-C to the parent, and do not outlive it if it is killed."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+    def follow() -> None:
+        while os.getppid() == parent:
+            time.sleep(0.5)
+        os._exit(1)
+
+    if os.name == "posix":
+        threading.Thread(target=follow, daemon=True).start()
 
 
 @contextmanager

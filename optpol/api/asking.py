@@ -10,6 +10,7 @@ from itertools import islice
 from numbers import Real
 from typing import Any
 
+from optpol.analysis.swept import RESERVED
 from optpol.api.models import load_model
 from optpol.errors import InputError
 from optpol.language.model import Model, as_mapping, as_names
@@ -38,7 +39,10 @@ def outer_questions(
     """By regime. `welfare` is what is reported; a planner keeps the model's own criterion."""
     for name in planner:
         known(name, _PLANNER, "there is an argument", "option of the planner")
-    instruments = {label: as_names("instruments", names or ()) for label, names in regimes.items()}
+    instruments = {
+        label: () if names is None else as_names("instruments", names)
+        for label, names in regimes.items()
+    }
     unused = [name for name, value in planner.items() if value and name != "change_cost"]
     if unused and not any(instruments.values()):
         raise InputError(
@@ -96,6 +100,11 @@ def read_grid(spec: Spec, over: Any) -> dict[str, list[float]]:
         if not listed or not all(map(_finite, listed)):
             raise InputError(f"the values of '{name}' are {values!r:.60}. Give a list of numbers.")
         grid[name] = [float(value) for value in listed]
+    for name in spec.statistics:
+        if name in (*RESERVED, *grid):
+            raise InputError(
+                f"the sweep's table has a column '{name}' already. Rename that statistic."
+            )
     if not grid:
         raise InputError("there is nothing to sweep over. Name a parameter and its values.")
     if math.prod(map(len, grid.values())) > MAX_CELLS:

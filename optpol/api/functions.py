@@ -20,7 +20,7 @@ from optpol.api.results import Comparison, Result, Sweep, frame_of
 from optpol.api.sweeps import run_sweep
 from optpol.errors import InputError, OptpolWarning, SolveError
 from optpol.language.declarations import Statistic
-from optpol.language.model import Model, as_mapping
+from optpol.language.model import Model, as_mapping, as_names
 from optpol.language.question import (
     Question,
     equilibrium_question,
@@ -183,6 +183,7 @@ def sweep(
         out: a folder that gets each cell as it is done, and the files at the end. The same sweep
             with the same folder resumes. `plots` and `overwrite` are those of `save`.
     """
+    instruments = () if instruments is None else as_names("instruments", instruments)
     if regimes and instruments:
         raise InputError("both instruments and regimes are given. Name the instruments by regime.")
     spec = model_of(model).update(statistics=statistics)._spec

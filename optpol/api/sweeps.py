@@ -23,7 +23,11 @@ def run_sweep(
     plots: bool,
     overwrite: bool,
 ) -> Swept:
-    journal = None if folder is None else Journal(folder, design.fingerprint, overwrite)
+    journal = (
+        None
+        if folder is None
+        else Journal(folder, design.fingerprint, len(design.tasks), overwrite)
+    )
     cells = dict(journal.cells) if journal else {}
     wanted = [index for index in design.route() if index not in cells]
     notes = [f"{counted(len(cells), 'cell')} came from an earlier start."] if cells else []
@@ -43,6 +47,8 @@ def run_sweep(
 
         solve_cells(design, wanted, jobs, scheduler, record)
     swept = design.finished(cells, notes)
-    if folder and journal and (wanted or not journal.stored):
+    files = ["sweep.csv", "table.tex", "report.html", *["sweep.png", "sweep.pdf"] * plots]
+    whole = folder is not None and all((folder / name).exists() for name in files)
+    if folder and journal and (wanted or not (journal.stored and whole)):
         save_sweep(swept, folder, plots, overwrite or journal.stored)
     return swept

@@ -21,7 +21,7 @@ _PLAN_EXAMPLES = """examples:
   optpol plan ert --window 10:80 --block 4 --change-cost 5"""
 
 _SWEEP_EXAMPLES = """examples:
-  optpol sweep henk --over xi=0:60:13 --regime Taylor --regime Ramsey=r --out runs/xi
+  optpol sweep henk --over xi=0:60:13 --regime Taylor=none --regime Ramsey=r --out runs/xi
   optpol sweep ert --over kappa=0,5,10 --over phi=0.6:1:5 --instruments mu --jobs 2
 
 With --out, a sweep that was stopped resumes when it is run again. --time-limit is for each cell."""
@@ -110,7 +110,7 @@ def _sweep_flags(parser: argparse.ArgumentParser) -> None:
     _repeatable(
         group, "--over", "NAME=VALUES", "START:STOP:COUNT or a comma list; several make a grid"
     )
-    _repeatable(group, "--regime", "LABEL[=A,B]", "a regime and its planner's instruments, if any")
+    _repeatable(group, "--regime", "LABEL=A,B|none", "a regime and its planner's instruments")
     group.add_argument("--jobs", type=int, metavar="N", help="solve in N processes")
     group.add_argument("--scheduler", metavar="ADDRESS", help="solve on this Dask cluster")
 

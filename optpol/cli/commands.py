@@ -70,6 +70,8 @@ def sweep(flags: Namespace) -> None:
             **planner_options(flags, model, chosen),
         )
     print(result, flush=True)
+    if flags.out:
+        print(f"\nWritten to {flags.out}", file=sys.stderr)
     statuses = [cell["status"] for cell in result._swept.cells]
     if "failed" in statuses:
         raise SolveError(f"{statuses.count('failed')} of {len(statuses)} cells failed; see above.")

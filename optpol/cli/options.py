@@ -80,9 +80,14 @@ def grid_of(flags: Namespace) -> dict[str, list[Any]]:
 
 def regimes_of(flags: Namespace) -> dict[str, tuple[str, ...] | None]:
     pairs = [text.partition("=") for text in flags.regime]
-    regimes = {label.strip(): names_in(names) for label, _, names in pairs}
-    if len(regimes) < len(pairs) or "" in regimes:
-        raise InputError("each --regime needs a label of its own, as in --regime Ramsey=r.")
+    regimes = {
+        label.strip(): names_in(None if names == "none" else names) for label, _, names in pairs
+    }
+    if len(regimes) < len(pairs) or not all(label.strip() and names for label, _, names in pairs):
+        raise InputError(
+            "each --regime needs a label of its own and its planner's instruments, as in "
+            "--regime Ramsey=r --regime Taylor=none."
+        )
     return regimes
 
 

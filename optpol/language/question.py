@@ -188,6 +188,9 @@ def _domain_bounds(spec: Spec, instruments: tuple[str, ...]) -> list[Constraint]
 
 
 def _check_names(question: Question) -> None:
+    rows = [*question.spec.equations, *(f"rule for {name}" for name in question.spec.rules)]
+    for name in question.inherited:
+        known(name, rows, "a multiplier is inherited for", "equation")
     for constraint in question.constraints:
         if constraint.name in question.spec.equations:
             raise InputError(

@@ -12,7 +12,7 @@ from optpol.nlp.program import Matrix, Program
 from optpol.nlp.scaling import measured, scaled
 
 # Keeps the matrix regular where binding constraints repeat one another.
-_SOFTENING = 1e-11
+SOFTENING = 1e-11
 
 
 class Optimality:
@@ -58,7 +58,7 @@ class Optimality:
     def active(self) -> Array:
         return ~self.program.layout.inequality | (self.duals + self.residuals > 0)
 
-    def matrix(self, shift: float, symmetric: bool = False) -> Matrix:
+    def matrix(self, shift: float, symmetric: bool = False, softening: float = SOFTENING) -> Matrix:
         """The KKT matrix on the active rows, with `shift` added to each instrument's curvature.
 
         The current-value matrix is similar to a symmetric one, which has the inertia of the
@@ -69,12 +69,14 @@ class Optimality:
         if symmetric:
             hessian = program.redated(hessian, program.layout.column_time, 0.5)
         hessian = hessian + sparse.diags_array(shift * program.free.ravel())
-        return self.bordered(hessian, self.active, symmetric)
+        return self.bordered(hessian, self.active, symmetric, softening)
 
-    def bordered(self, hessian: Matrix, rows: Array, symmetric: bool = False) -> Matrix:
+    def bordered(
+        self, hessian: Matrix, rows: Array, symmetric: bool = False, softening: float = SOFTENING
+    ) -> Matrix:
         layout = self.program.layout
         jacobian = scaled(self.jacobian, 1 / self.row_sizes, self.sizes).tocsr()[rows]
         adjoint = self.program.redated(jacobian, layout.row_time[rows], 0.5 if symmetric else 1)
-        corner = sparse.diags_array(-_SOFTENING * layout.inequality[rows])
+        corner = sparse.diags_array(-softening * layout.inequality[rows])
         blocks = [[hessian, adjoint.T], [adjoint if symmetric else jacobian, corner]]
         return sparse.block_array(blocks, format="csc")

@@ -59,7 +59,7 @@ def regime_at(
             free[:, j] = question.windows.get(name, Span()).covers(periods)
         chosen[name], pins[name] = free[:, j], economy.supplied(name, question.paths, dates)
         if fixed and name in fixed:
-            pins[name][: len(fixed[name])] = fixed[name]
+            pins[name][: len(fixed[name])] = fixed[name][: len(dates)]
         if name not in spec.rules:
             pins[name][np.isnan(pins[name])] = economy.steady[j]
     constraints = iter(question.constraints)

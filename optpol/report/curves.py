@@ -47,7 +47,7 @@ def sweep_curves(sweep: Swept) -> dict[str, Curves]:
             {name: np.array([row[name] for row in rows], dtype=float) for name in labels},
             labels,
             {"sweep": list(labels)[:_MOST_PANELS]},
-            marked=len(rows) <= 40,
+            marked=True,
         )
         for label, rows in lines.items()
     }

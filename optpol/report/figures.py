@@ -65,7 +65,7 @@ def draw(figure: Figure, runs: Mapping[str, Curves], panels: Sequence[str], titl
     rows = math.ceil(count / columns)
     figure.set_size_inches(max(2.75 * columns, 4.5), 2.3 * rows + 0.8)
     figure.set_layout_engine("constrained")
-    handles = {}
+    handles, span = {}, _lively_span(runs, panels)
     for index, name in enumerate(panels):
         axes = figure.add_subplot(rows, columns, index + 1)
         holders = [run for run in runs.values() if name in run.series]
@@ -77,10 +77,12 @@ def draw(figure: Figure, runs: Mapping[str, Curves], panels: Sequence[str], titl
                     "markevery": 0.1,
                 }
                 if run.marked:
-                    style |= {"marker": _MARKERS[1 + k % 3], "markevery": None}
+                    style |= {"marker": _MARKERS[1 + k % 3], "markevery": 1 + len(run.x) // 40}
                 (handles[label],) = axes.plot(run.x, run.series[name], lw=1.5, ms=3, **style)
         description, unit = holders[0].labels[name]
         _dress(axes, np.concatenate([run.series[name] for run in holders]))
+        if span:
+            axes.set_xlim(*span)
         axes.set_title(textwrap.fill(description, 32), fontsize=10, parse_math=False)
         axes.set_ylabel(unit, fontsize=8, parse_math=False)
         if index >= count - columns:
@@ -98,6 +100,21 @@ def draw(figure: Figure, runs: Mapping[str, Curves], panels: Sequence[str], titl
         for text in legend.get_texts():
             text.set_parse_math(False)
     return figure
+
+
+def _lively_span(runs: Mapping[str, Curves], panels: Sequence[str]) -> tuple[float, float] | None:
+    """The first part of a long horizon, if nothing visible happens in the rest."""
+    ends = []
+    for run in runs.values():
+        for values in (run.series[name] for name in panels if name in run.series):
+            swing = np.ptp(values)
+            if run.marked or not np.isfinite(swing):
+                return None
+            if swing > 1e-9 * max(abs(values[0]), 1e-2):
+                ends.append(run.x[np.flatnonzero(np.abs(values - values[-1]) > 0.01 * swing)[-1]])
+    first, last = min(run.x[0] for run in runs.values()), max(run.x[-1] for run in runs.values())
+    lively = max(1.25 * (max(ends, default=last) - first), 20)
+    return (first - lively / 100, first + lively) if lively < (last - first) / 2 else None
 
 
 def _dress(axes: Any, values: Any) -> None:

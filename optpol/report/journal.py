@@ -18,7 +18,7 @@ JOURNAL = "cells.jsonl"
 class Journal:
     """`cells` are those done before; `stored` says that the folder holds this sweep's files."""
 
-    def __init__(self, folder: Path, fingerprint: str, overwrite: bool) -> None:
+    def __init__(self, folder: Path, fingerprint: str, size: int, overwrite: bool) -> None:
         self._path = folder / JOURNAL
         stored = _parsed(_content(folder / SUMMARY)).get("fingerprint") == fingerprint
         check_destination(folder, overwrite or stored, ["sweep.csv", "table.tex", "report.html"])
@@ -29,7 +29,7 @@ class Journal:
                 f"{self._path} belongs to a sweep with another model, grid or options. Choose "
                 "another folder, or replace it with --overwrite (overwrite=True in Python)."
             )
-        resumes = same and not (overwrite and stored)
+        resumes = same and not (overwrite and len(lines) >= size)
         # A line that a kill cut short is dropped, and so is a failure that may not recur.
         kept = [
             line for line in lines if resumes and "cell" in line and not line["cell"].get("passing")

@@ -85,7 +85,7 @@ def _planners_cause(problem: Problem, program: Program, x: Array) -> str:
     if all(set(program.bound_sign[program.bounded == column]) == {-1, 1} for column in columns):
         advice = "The optimum may jump between the bounds: shorten the horizon, or"
     return (
-        f"the steps towards it stalled, with {names[j]} reaching {x[t, columns[j]]:.3g} "
+        f"the steps towards it stalled, with {names[j]} reaching {x[t, columns[j]]:.6g} "
         f"{when(problem, int(t))}. {advice} give the instruments' changes a cost."
     )
 

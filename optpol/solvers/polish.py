@@ -8,7 +8,7 @@ from __future__ import annotations
 import numpy as np
 
 from optpol.language.evaluation import Array
-from optpol.nlp.optimality import Optimality
+from optpol.nlp.optimality import SOFTENING, Optimality
 from optpol.nlp.program import Program
 from optpol.nlp.scaled import Point
 from optpol.nlp.scaling import extents
@@ -19,20 +19,31 @@ from optpol.solvers.newton import damped_step, finished, outside_domain
 _TOLERANCE = 1e-10
 # Keeps the matrix regular where welfare is flat in an instrument.
 _STIFFENING = 1e-11
+_SOFTER = 1e-7
 
 
-def polish(program: Program, point: Point, most_iterations: int = 25) -> Point:
+def polish(program: Program, point: Point) -> Point:
     """The optimum near `point`, to rounding error. Raises `Stalled`."""
+    try:
+        return _polish(program, point, SOFTENING)
+    except watch.Stalled:
+        if not program.layout.inequality.any():
+            raise
+    # A rate at its bound for long is a peg, whose exact Newton step explodes: let the bounds give.
+    return _polish(program, point, _SOFTER)
+
+
+def _polish(program: Program, point: Point, softening: float) -> Point:
     x, multipliers = point.x, point.multipliers
     previous = error = np.inf
-    for _ in range(most_iterations):
+    for _ in range(25):
         here = Optimality(program, x, multipliers)
         error = max(largest(here.stationarity), largest(here.complementarity))
         if finished(error, previous) or error == np.inf:
             break
         previous = error
         watch.checkpoint(x, "newton")
-        moved = _step(here)
+        moved = _step(here, softening)
         if moved is None:
             break
         x, multipliers = moved
@@ -41,9 +52,9 @@ def polish(program: Program, point: Point, most_iterations: int = 25) -> Point:
     raise watch.Stalled(x)
 
 
-def _step(here: Optimality) -> tuple[Array, Array] | None:
+def _step(here: Optimality, softening: float) -> tuple[Array, Array] | None:
     program, active, size = here.program, here.active, here.x.size
-    factors = factorise(here.matrix(_STIFFENING))
+    factors = factorise(here.matrix(_STIFFENING, softening=softening))
     if factors is None:
         return None
 

@@ -49,7 +49,7 @@ def initial_economy(
     rest = come_to_rest(static.equilibrium, start, unit, given, [anchored], blank.domain)
     if problem.has_tail and (among(spec, unruled) & ~given).any():
         plain = np.where(given, start, plain_guess(*blank.domain))
-        for thorough, x in product((False, True), (rest.z, start, plain)):
+        for thorough, x in product((False, True), (start, plain, rest.z)):
             inherited = np.zeros(static.in_force.sum())
             best = planners_rest(static, x, inherited, given, anchored, blank.domain, thorough)
             if best.found:
