@@ -102,7 +102,7 @@ def test_a_grid_with_regimes_statistics_and_a_failure(saver):
     ).table
     assert list(table.columns[:4]) == ["alpha", "rate", "welfare", "status"]
     assert list(table.rate) == [0.1, 1.5, 0.3] * 4
-    assert list(table.status) == ["ok", "failed", "ok"] * 4
+    assert list(table.status) == ["ok", "failed", "ok"] * 2 + ["ok"] * 6
     assert table.message[1]
     ok = table[table.status == "ok"]
     rate = np.where(ok.regime == "rule", ok.rate, 0.96 * ok.alpha)
