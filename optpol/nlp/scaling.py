@@ -55,7 +55,7 @@ def measured(program: Program, x: Array) -> tuple[Matrix, Array, Array]:
 
 
 def _shares(jacobian: Matrix, sizes: Array) -> Array:
-    return (abs(jacobian).T @ (1 / row_sizes(jacobian, sizes))) * sizes
+    return (_absolute(jacobian).T @ (1 / row_sizes(jacobian, sizes))) * sizes
 
 
 def _sizes(program: Program, x: Array, wide: Array) -> Array:
@@ -135,8 +135,13 @@ class RowUnits:
 
 def row_sizes(jacobian: Matrix, sizes: Array) -> Array:
     """By row, the size of its terms in the unknowns; 1 for a row that they do not move."""
-    total = abs(jacobian) @ sizes
+    total = _absolute(jacobian) @ sizes
     return np.where(total > 0, total, 1.0)
+
+
+def _absolute(matrix: Matrix) -> Matrix:
+    """As `abs`, without its search for duplicate entries."""
+    return sparse.csc_array((np.abs(matrix.data), matrix.indices, matrix.indptr), matrix.shape)
 
 
 def scaled(matrix: Matrix, rows: Array, columns: Array) -> Matrix:

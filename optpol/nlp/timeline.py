@@ -64,7 +64,7 @@ class Timeline:
         j = self._columns[symbol.name]
         dates = dates - (symbol.name in self.economy.spec.predetermined)
         inside = dates[(dates >= 0) & (dates < len(self.x))]
-        before = self.economy.history(dates[dates < 0])[:, j]
+        before = self.economy.history(dates[dates < 0])[:, j] if dates[0] < 0 else np.empty(0)
         after = np.full(len(dates) - len(before) - len(inside), self.after[j])
         return np.concatenate([before, self.x[inside, j], after])
 

@@ -62,16 +62,26 @@ def damped_step(
 
     Unlike a fall in the residuals, this test does not depend on how the equations are scaled.
     """
-    step = -factors.solve(residuals(z)) * sizes
-    length = np.sum((step / extent) ** 2)
+
+    def step_from(point: Array) -> tuple[Array, float]:
+        step = -factors.solve(residuals(point)) * sizes
+        return step, np.sum((step / extent) ** 2)
+
+    step, length = step_from(z)
     for share in 0.5 ** np.arange(10):
         trial = z + share * step
-        following = factors.solve(residuals(trial)) * sizes
-        remaining = np.sum((following / extent) ** 2)
+        following, remaining = step_from(trial)
         if remaining < max(length, GOOD_ENOUGH**2):
-            # Close to the root the next step is as good as Newton's, and already paid for.
-            return trial - following if remaining < 1e-4 * length else trial
-    return None
+            break
+    else:
+        return None
+    # Close to the root, the same factorisation gives steps nearly as good as Newton's.
+    while 0 < remaining < 1e-4 * length:
+        trial, length = trial + following, remaining
+        if length < GOOD_ENOUGH**2:
+            break
+        following, remaining = step_from(trial)
+    return trial
 
 
 def outside_domain(program: Program, x: Array) -> Array:
