@@ -36,9 +36,8 @@ _OPTIONS = {
     "warm_start_mult_init_max": 1e20,
     # The watchdog takes full steps on trust, which is how populations turn negative.
     "watchdog_shortened_iter_trigger": 0,
-    # The matrix is scaled and banded already: MUMPS's own analysis only costs time.
-    "mumps_permuting_scaling": 0,
-    "mumps_scaling": 0,
+    # Minimum degree suits a banded matrix. Leave MUMPS's scaling on: without it a long, quiet
+    # tail delays so many pivots that one factorisation takes seconds.
     "mumps_pivot_order": 0,
 }
 
