@@ -79,7 +79,8 @@ def test_a_definition_moves_with_its_date():
 
 @pytest.mark.parametrize("name", FUNCTIONS)
 def test_numpy_and_casadi_agree(name):
-    tree = read(f"{name}(y, a)" if name in TWO_ARGUMENTS else f"{name}(y)")
+    inside = "a + y" if name == "acosh" else "y"
+    tree = read(f"{name}(y, a)" if name in TWO_ARGUMENTS else f"{name}({inside})")
     period = Period((Row("equation", "e", tree),), ("y",), (), ("a",), frozenset())
     compiled = period.values(np.array([[0.5]]), np.array([2.0]))
     assert compiled[0, 0] == pytest.approx(number(tree, VALUES), rel=1e-14)

@@ -22,12 +22,12 @@ def imported(path):
 
 def test_layers_import_one_way(root):
     for rank, layer in enumerate(LAYERS):
-        for path in (root / "optpol" / layer).glob("*.py"):
+        for path in (root / "optpol" / layer).rglob("*.py"):
             assert all(m.split(".")[1] in LAYERS[: rank + 1] for m in imported(path)), path
 
 
 def test_problems_use_only_the_public_api(root):
-    assert {module for path in (root / "problems").glob("*.py") for module in imported(path)} == {
+    assert {module for path in (root / "problems").rglob("*.py") for module in imported(path)} == {
         "optpol"
     }
 

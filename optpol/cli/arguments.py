@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import Any, NoReturn
 
+from optpol.cli.flags import model_flags, output_flags, planner_flags, repeatable, solver_flags
 from optpol.errors import InputError
 
 _EXAMPLES = """examples:
@@ -69,7 +70,7 @@ def build_parser() -> argparse.ArgumentParser:
     show = command("show", "print a model's equations and parameters, or its planner's conditions")
     check = command("check", "diagnose a model: structure, steady state, roots, equilibrium")
     for each in (solve, plan, tune, sweep, show, check):
-        _model_flags(each)
+        model_flags(each)
     tune.add_argument(
         "--coefficients",
         required=True,
@@ -79,11 +80,11 @@ def build_parser() -> argparse.ArgumentParser:
     _sweep_flags(sweep)
     _show_flags(show)
     for each in (plan, tune, sweep):
-        _planner_flags(each, alone=each is plan)
+        planner_flags(each, alone=each is plan)
     for each in (solve, plan, tune, sweep, check):
-        group = _solver_flags(each)
+        group = solver_flags(each)
         if each is not check:
-            _repeatable(
+            repeatable(
                 group, "--change-cost", "[NAME=]COST", "the welfare cost of each change, squared"
             )
         if each in (solve, plan):
@@ -101,16 +102,16 @@ def build_parser() -> argparse.ArgumentParser:
         help="folders written by --out; the first is the reference",
     )
     for each in (solve, plan, tune, sweep, compare):
-        _output_flags(each)
+        output_flags(each)
     return parser
 
 
 def _sweep_flags(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("the sweep")
-    _repeatable(
+    repeatable(
         group, "--over", "NAME=VALUES", "START:STOP:COUNT or a comma list; several make a grid"
     )
-    _repeatable(group, "--regime", "LABEL=A,B|none", "a regime and its planner's instruments")
+    repeatable(group, "--regime", "LABEL=A,B|none", "a regime and its planner's instruments")
     group.add_argument("--jobs", type=int, metavar="N", help="solve in N processes")
     group.add_argument("--scheduler", metavar="ADDRESS", help="solve on this Dask cluster")
 
@@ -125,89 +126,3 @@ def _show_flags(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--welfare", metavar="NAME", help="what the planner maximises")
     group.add_argument("--latex", action="store_true", help="the equations as a LaTeX document")
-
-
-def _model_flags(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("model", metavar="MODEL", help="a name from 'optpol list', or a .py file")
-    group = parser.add_argument_group("the model")
-    _repeatable(group, "--variant", "NAME", "apply one of the model's variants")
-    _repeatable(group, "--set", "NAME=VALUE", "set a parameter to a number or an expression")
-    _repeatable(
-        group,
-        "--path",
-        "NAME=VALUE[@FIRST:LAST]",
-        "your own path for an instrument or an exogenous variable; its rule holds elsewhere",
-    )
-    _repeatable(group, "--path-file", "CSV", "paths from a table with the columns t and NAME")
-    _repeatable(
-        group, "--statistic", "NAME=OF(EXPRESSION)", 'a number to report, as "worst=min(C)"'
-    )
-    group.add_argument(
-        "--terminal",
-        choices=["model", "no-change"],
-        default="model",
-        help="after the horizon: the model's terminal values and steady state (default), or the "
-        "last period's values for ever",
-    )
-
-
-def _planner_flags(parser: argparse.ArgumentParser, alone: bool) -> None:
-    group = parser.add_argument_group("the planner")
-    default = "the model's" if alone else "nothing"
-    group.add_argument("--instruments", metavar="A,B", help=f"what it sets (default: {default})")
-    group.add_argument(
-        "--commitment",
-        choices=["time0", "timeless"],
-        help="start with no promises, or with those of its steady state (default: the model's)",
-    )
-    _repeatable(
-        group, "--inherit", "EQUATION=VALUE", "a multiplier that this steady state leaves free"
-    )
-    _repeatable(
-        group,
-        "--constraint",
-        "INEQUALITY",
-        'as "I <= 0.02", or with a name and periods: "cap: 0 <= mu <= 0.5 @ 10:60"',
-    )
-    _repeatable(group, "--window", "[NAME=]FIRST:LAST", "the periods in which the planner acts")
-    _repeatable(group, "--block", "[NAME=]N", "hold the instrument for N periods at a time")
-    if alone:
-        group.add_argument(
-            "--starts", type=int, default=1, metavar="N", help="try N starting paths, keep the best"
-        )
-        group.add_argument(
-            "--formulation",
-            choices=["direct", "conditions"],
-            default="direct",
-            help="solve the planner's program (default), or its derived first-order conditions",
-        )
-
-
-def _solver_flags(parser: argparse.ArgumentParser) -> Any:
-    group = parser.add_argument_group("the solve")
-    group.add_argument(
-        "--horizon",
-        metavar="N|auto",
-        help="periods to solve (default: the model's); auto doubles until the answer settles",
-    )
-    group.add_argument(
-        "--welfare", metavar="NAME", help="the criterion (default: the model's first)"
-    )
-    group.add_argument(
-        "--time-limit", type=float, metavar="SECONDS", help="give up after this long"
-    )
-    group.add_argument("--verbose", action="store_true", help="print every stage of the solve")
-    return group
-
-
-def _output_flags(parser: argparse.ArgumentParser) -> None:
-    group = parser.add_argument_group("output (without --out, nothing is written)")
-    group.add_argument("--out", metavar="DIR", help="write the tables, figures and report here")
-    group.add_argument("--no-plots", action="store_true", help="leave out the figures")
-    group.add_argument("--overwrite", action="store_true", help="replace an earlier run in DIR")
-
-
-def _repeatable(group: Any, flag: str, metavar: str, text: str) -> None:
-    group.add_argument(
-        flag, action="append", default=[], metavar=metavar, help=f"{text} (repeatable)"
-    )

@@ -53,6 +53,10 @@ def _over(denominator: Expr) -> Expr:
     return product(ONE, denominator, "/")
 
 
+def _root(*parts: Expr) -> Expr:
+    return Call("sqrt", (total(parts),))
+
+
 _SLOPES: dict[str, Callable[[Expr], Expr]] = {
     "exp": lambda x: Call("exp", (x,)),
     "log": _over,
@@ -62,6 +66,14 @@ _SLOPES: dict[str, Callable[[Expr], Expr]] = {
     "sin": lambda x: Call("cos", (x,)),
     "cos": lambda x: negated(Call("sin", (x,))),
     "tan": lambda x: _over(square(Call("cos", (x,)))),
+    "asin": lambda x: _over(_root(ONE, negated(square(x)))),
+    "acos": lambda x: negated(_over(_root(ONE, negated(square(x))))),
+    "sinh": lambda x: Call("cosh", (x,)),
+    "cosh": lambda x: Call("sinh", (x,)),
+    "asinh": lambda x: _over(_root(square(x), ONE)),
+    "acosh": lambda x: _over(_root(square(x), negated(ONE))),
+    "atanh": lambda x: _over(total([ONE, negated(square(x))])),
+    "cbrt": lambda x: _over(product(Number(3.0), square(Call("cbrt", (x,))))),
     "atan": lambda x: _over(total([ONE, square(x)])),
     "tanh": lambda x: total([ONE, negated(square(Call("tanh", (x,))))]),
     "erf": lambda x: product(Number(2 / math.sqrt(math.pi)), Call("exp", (negated(square(x)),))),

@@ -30,15 +30,24 @@ FUNCTIONS: Arithmetic = {
     "sin": np.sin,
     "cos": np.cos,
     "tan": np.tan,
+    "asin": np.arcsin,
+    "acos": np.arccos,
     "atan": np.arctan,
+    "sinh": np.sinh,
+    "cosh": np.cosh,
     "tanh": np.tanh,
+    "asinh": np.arcsinh,
+    "acosh": np.arccosh,
+    "atanh": np.arctanh,
+    "cbrt": np.cbrt,
     "erf": np.vectorize(math.erf, otypes=[float]),
     "abs": np.abs,
     "min": np.minimum,
     "max": np.maximum,
+    "sign": np.sign,
 }
 TWO_ARGUMENTS = ("min", "max")
-KINKS = ("abs", "min", "max")
+KINKS = ("abs", "min", "max", "sign")
 
 _NUMPY: Arithmetic = {**OPERATORS, **FUNCTIONS, "number": np.float64}
 

@@ -10,14 +10,14 @@ from typing import Any
 import casadi
 import numpy as np
 
-from optpol.language.evaluation import OPERATORS, Arithmetic, Array, fold
+from optpol.language.evaluation import FUNCTIONS, OPERATORS, Arithmetic, Array, fold
 from optpol.language.expressions import Symbol, symbols
 from optpol.nlp.rows import Row
 
 _CASADI: Arithmetic = {
     **OPERATORS,
-    **{name: getattr(casadi, name) for name in ("exp", "log", "log10", "sqrt", "erf")},
-    **{name: getattr(casadi, name) for name in ("sin", "cos", "tan", "atan", "tanh")},
+    **{name: getattr(casadi, name, None) for name in FUNCTIONS},
+    "cbrt": lambda x: casadi.sign(x) * casadi.fabs(x) ** (1 / 3),
     "ln": casadi.log,
     "abs": casadi.fabs,
     "min": casadi.fmin,
