@@ -77,7 +77,7 @@ class Period:
         predetermined: frozenset[str],
     ) -> None:
         self.rows, self.unknowns, self.series = rows, unknowns, (*unknowns, *data)
-        self.parameters = parameters
+        self.parameters, self.predetermined = parameters, predetermined
         column = {name: j for j, name in enumerate(self.series)}
         self.slots = [s for s in symbols(*(row.expr for row in rows)) if s.name in column]
         self.column = np.array([column[s.name] for s in self.slots], dtype=int)

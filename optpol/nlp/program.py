@@ -67,6 +67,7 @@ class Layout:
         the masks are the periods before the first.
         """
         self.period, self.horizon, self.equal = period, horizon, equal
+        self._asked = (horizon, equal, unequal, repeated, dormant, before)
         self.width = len(period.unknowns)
         self.size = horizon * self.width
         self.row_dates = np.concatenate([np.arange(len(equal) - before), np.arange(-before, 0)])
@@ -89,6 +90,10 @@ class Layout:
         self.constrained = np.flatnonzero(equal | unequal)
         self.row_time, self.row_index = np.divmod(self.constrained, len(period.rows))
         self.inequality = unequal.ravel()[self.constrained]
+
+    def with_period(self, period: Period) -> Layout:
+        """The same rows in force, for a period that writes them differently."""
+        return Layout(period, *self._asked)
 
     def entries(self, derivatives: Derivatives, rows: Array) -> Entries:
         """Those of the `derivatives` that belong to `rows` (a mask) and to unknowns."""

@@ -8,6 +8,7 @@ import numpy as np
 
 from optpol.language.evaluation import Array
 from optpol.nlp.economy import Ending
+from optpol.nlp.kinks import gaps, kinks_of, on_sides
 from optpol.nlp.problem import Problem
 from optpol.nlp.program import Program
 from optpol.nlp.scaled import Point, ScaledProgram
@@ -18,6 +19,7 @@ from optpol.solvers.diagnosis import explained
 from optpol.solvers.ending import ending_after, open_ends, settle
 from optpol.solvers.first_path import first_path
 from optpol.solvers.ipopt import run_ipopt
+from optpol.solvers.kinks import across_kinks
 from optpol.solvers.newton import newton
 from optpol.solvers.verification import Solution, verify
 
@@ -64,6 +66,9 @@ def _search(problem: Problem, ending: Ending, guess: Array | None, patient: bool
         if not patient:
             raise
         failure = stalled
+    if kinks_of(problem.period):
+        with suppress(watch.Stalled):
+            return across_kinks(program, start, ending.steady)
     for continuation in (growing_shock, growing_horizon, changing_parameters):
         try:
             return continuation(problem, ending)
@@ -75,6 +80,8 @@ def _search(problem: Problem, ending: Ending, guess: Array | None, patient: bool
 
 
 def _ipopt(program: Program, x: Array) -> Array:
+    if kinks_of(program.layout.period):
+        program = on_sides(program, gaps(program, x))
     scaled = ScaledProgram(program, _unpriced(program, x), Units.of(program, x))
     return run_ipopt(scaled, 1e-9, 50).point.x
 
