@@ -17,6 +17,7 @@ from optpol.language.declarations import (
     Variant,
     Welfare,
 )
+from optpol.language.innovations import check_innovations
 from optpol.language.reader import NO_CHANGE, known, read_spec
 from optpol.language.structure import check_structure
 
@@ -28,6 +29,7 @@ _PLAIN = (
     "auto_horizon",
     "first_period",
     "time_unit",
+    "estimation",
 )
 _OTHER_FORMS = {
     "variables": ", or a list of names",
@@ -60,6 +62,9 @@ class Model:
         terminal: Mapping[str, Value] | str | None = None,
         steady_state: Mapping[str, Value] | None = None,
         paths: Mapping[str, Any] | None = None,
+        shocks: Mapping[str, Value] | None = None,
+        correlations: Mapping[str, Value] | None = None,
+        estimation: Any = None,
         targets: Mapping[str, Target | str] | None = None,
         outputs: Mapping[str, Output | str] | None = None,
         statistics: Mapping[str, Statistic] | None = None,
@@ -126,7 +131,7 @@ class Model:
         self._fields, self._replaced = fields, replaced
         self._spec = read_spec(fields, variants, replaced)
         check_structure(self._spec)
-        self._spec.values()
+        check_innovations(self._spec, self._spec.values())
 
     def _changed(self, changes: Mapping[str, Any], variants: tuple[str, ...]) -> Model:
         fields, old = dict(self._fields), self._fields["parameters"]
@@ -137,7 +142,8 @@ class Model:
             for key, value in changes.items()
         }
         for key, change in changes.items():
-            fields[key] = _merged(key, fields[key], change) if isinstance(change, dict) else change
+            merges = isinstance(change, dict) and key not in _PLAIN
+            fields[key] = _merged(key, fields[key], change) if merges else change
         replaced = {name: old[name] for name in changes.get("parameters", ()) if name in old}
         replaced = {
             name: value

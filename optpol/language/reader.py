@@ -11,6 +11,7 @@ from optpol.errors import InputError, suggest
 from optpol.language.calculus import is_affine
 from optpol.language.declarations import Output, Param, Statistic, Target, Var, Welfare
 from optpol.language.expressions import Expr, Symbol, symbols, to_text
+from optpol.language.innovations import read_correlations, read_shocks
 from optpol.language.schedules import Schedule, Span, read_schedule, read_span, whole_number
 from optpol.language.scope import Scope, reading
 from optpol.language.spec import Calibration, Constraint, Criterion, Parameter, Spec, Variable
@@ -83,6 +84,8 @@ def read_spec(
         auto_horizon=bool(fields["auto_horizon"]),
         first_period=first_period,
         time_unit=str(fields["time_unit"]),
+        shocks=read_shocks(fields["shocks"], scope),
+        correlations=read_correlations(fields["correlations"], fields["shocks"], scope),
     )
 
 

@@ -89,6 +89,18 @@ class Calibration:
 
 
 @dataclass(frozen=True)
+class Experiment:
+    """What a Dynare file's last `stoch_simul` asks for. Empty lists stand for all."""
+
+    periods: int = 40
+    order: int = 2
+    variables: tuple[str, ...] = ()
+    shocks: tuple[str, ...] = ()
+    loglinear: bool = False
+    relative: bool = False
+
+
+@dataclass(frozen=True)
 class Spec:
     name: str
     description: str
@@ -119,6 +131,10 @@ class Spec:
     auto_horizon: bool
     first_period: int
     time_unit: str
+    # Later fields stay out of the repr, by whose hash a stopped sweep resumes.
+    shocks: Mapping[str, Expr] = field(default_factory=dict, repr=False)
+    correlations: Mapping[tuple[str, str], Expr] = field(default_factory=dict, repr=False)
+    experiment: Experiment | None = field(default=None, repr=False)
 
     @cached_property
     def predetermined(self) -> frozenset[str]:
