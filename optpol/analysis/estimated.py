@@ -1,0 +1,81 @@
+"""An estimation with its evidence, as plain data: what every method fills, and what is stored."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Protocol
+
+from optpol.analysis.run import Table
+from optpol.language.evaluation import Array
+
+UNIDENTIFIED = "not identified"
+ON_BOUND = "on a bound"
+UNCONVERGED = "not converged"
+
+
+@dataclass(frozen=True, eq=False)
+class Sample:
+    """The observables, one value for each of the model's periods: NaN where there is none."""
+
+    # ISO dates or, for undated and simulated data, the numbers of the periods.
+    dates: list[str]
+    values: Table
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """One parameter. What a method does not give, or cannot, is None."""
+
+    # The posterior mode, or the maximum of the likelihood.
+    value: float
+    # The posterior's standard deviation, or the standard error.
+    sd: float | None = None
+    # The 90% interval.
+    lower: float | None = None
+    upper: float | None = None
+    flags: list[str] = field(default_factory=list)
+    mean: float | None = None
+    median: float | None = None
+    r_hat: float | None = None
+    ess: float | None = None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Fit:
+    """What a method finds. Each table has a value for every period of the sample."""
+
+    # Every parameter, the estimated ones at their `Estimate.value`.
+    parameters: dict[str, float]
+    estimates: dict[str, Estimate]
+    log_likelihood: float
+    # At the published estimates, if there are any and it exists there.
+    log_likelihood_published: float | None = None
+    # If not, the first warning says why, and the command exits with 1.
+    converged: bool
+    iterations: int
+    max_residual: float
+    # What was measured, for programs; and the same in words, as (label, text), for the summary.
+    checks: dict[str, float | str]
+    facts: list[list[str]]
+    warnings: list[str]
+    notes: list[str]
+    # The smoothed or filtered variables in levels, and the observables that they imply.
+    paths: Table
+    fitted: Table
+    # By shock, in standard deviations.
+    innovations: Table
+    # By observable: what each shock, and whatever else is named, adds to its steady state.
+    decomposition: dict[str, Table]
+    # By parameter: a row for each chain.
+    chains: Table = field(default_factory=dict)
+
+
+class Checkpoint(Protocol):
+    """Where a method keeps what it needs to resume. It belongs to this model, data and options."""
+
+    def load(self) -> dict[str, Array]:
+        """What was last saved, or nothing."""
+
+    def save(self, state: Mapping[str, Array]) -> None:
+        """Whole or not at all. Arrays of numbers or of text."""

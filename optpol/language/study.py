@@ -1,0 +1,144 @@
+"""An `Estimation`, checked against its model."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from numbers import Real
+from typing import Any
+
+from optpol.errors import InputError
+from optpol.language.estimation import Estimation, Observable, Prior
+from optpol.language.expressions import Expr, symbols
+from optpol.language.model import as_mapping
+from optpol.language.reader import known
+from optpol.language.schedules import whole_number
+from optpol.language.spec import Spec
+
+
+@dataclass(frozen=True)
+class Measurement:
+    expression: Expr
+    # The standard deviation of its error, in the parameters.
+    error: Expr | None
+    # An expression in the columns of the data.
+    data: str | None
+    description: str
+    unit: str
+
+
+@dataclass(frozen=True)
+class Study:
+    spec: Spec
+    observables: Mapping[str, Measurement]
+    # Empty for maximum likelihood.
+    priors: Mapping[str, Prior]
+    # Of every estimated parameter, within the range that the model declares for it.
+    bounds: Mapping[str, tuple[float, float]]
+    filter: str
+    published: Mapping[str, tuple[float, ...]]
+    sample: tuple[date | None, date | None]
+    periods: int
+    note: str
+
+
+def read_study(spec: Spec, estimation: object) -> Study:
+    if estimation is None:
+        raise InputError(
+            f"the model '{spec.name}' does not say what to estimate. Give it "
+            "`estimation=Estimation(observables=..., priors=...)`."
+        )
+    if not isinstance(estimation, Estimation):
+        raise InputError(f"`estimation` is {estimation!r:.60}. Give an Estimation.")
+    observables = as_mapping("observables", estimation.observables)
+    priors = as_mapping("priors", estimation.priors)
+    bounds = as_mapping("bounds", estimation.bounds)
+    if not observables:
+        raise InputError("the estimation has no observables. Name at least one.")
+    if bool(priors) == bool(bounds):
+        raise InputError(
+            f"the estimation has {'both priors and' if priors else 'neither priors nor'} bounds. "
+            "Give `priors` for a posterior, or `bounds` for maximum likelihood."
+        )
+    for name, prior in priors.items():
+        if not isinstance(prior, Prior):
+            raise InputError(f"the prior of '{name}' is {prior!r:.60}. Give a Prior.")
+    bounds = bounds or dict.fromkeys(priors, (-math.inf, math.inf))
+    return Study(
+        spec,
+        {name: _measurement(name, entry, spec) for name, entry in observables.items()},
+        priors,
+        {name: _bounds(name, pair, spec) for name, pair in bounds.items()},
+        known(estimation.filter, ("kalman", "inversion"), "the estimation asks for", "filter"),
+        {
+            known(name, spec.parameters, "`published` names", "parameter"): _published(name, entry)
+            for name, entry in as_mapping("published", estimation.published).items()
+        },
+        read_sample(estimation.sample),
+        whole_number(estimation.periods, "the number of simulated periods", 2),
+        str(estimation.note),
+    )
+
+
+def read_sample(written: Any) -> tuple[date | None, date | None]:
+    try:
+        first, last = (None if day is None else date.fromisoformat(str(day)) for day in written)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"the sample is {written!r:.60}. Give its first and last dates, as 2020-01-26."
+        ) from None
+    if first and last and first > last:
+        raise InputError(f"the sample ends on {last}, before it starts. Swap the dates.")
+    return first, last
+
+
+def _measurement(name: str, entry: object, spec: Spec) -> Measurement:
+    place = f"observable '{name}'"
+    if not name.isidentifier() or name in ("t", "date"):
+        raise InputError(f"{place} needs another name: letters, digits and '_', but not t or date.")
+    observable = Observable(entry) if isinstance(entry, str) else entry
+    if not isinstance(observable, Observable):
+        raise InputError(f"{place} is {entry!r:.60}. Give an expression or an Observable.")
+    expression = spec.scope.expression(observable.expression, place)
+    if all(s.steady or s.name in spec.parameters for s in symbols(expression)):
+        raise InputError(f"{place} has no variable in it, so it never moves. Give it one.")
+    error = observable.error
+    return Measurement(
+        expression,
+        None if error is None else spec.scope.constant(error, f"the error of {place}"),
+        observable.data,
+        str(observable.description) or name,
+        str(observable.unit),
+    )
+
+
+def _bounds(name: str, pair: Any, spec: Spec) -> tuple[float, float]:
+    declared = spec.parameters[known(name, spec.parameters, "cannot estimate", "parameter")]
+    numbers = _numbers(pair)
+    if len(numbers) != 2 or not numbers[0] < numbers[1]:
+        raise InputError(f"the bounds of '{name}' are {pair!r:.60}. Give (lower, upper).")
+    lower, upper = max(numbers[0], declared.lower), min(numbers[1], declared.upper)
+    if not lower < upper:
+        raise InputError(
+            f"the bounds of '{name}' leave no room in its declared range, {declared.lower:g} to "
+            f"{declared.upper:g}. Widen one of the two."
+        )
+    return lower, upper
+
+
+def _published(name: str, entry: Any) -> tuple[float, ...]:
+    numbers = _numbers(entry)
+    if not 1 <= len(numbers) <= 3 or not all(map(math.isfinite, numbers)):
+        raise InputError(
+            f"the published estimate of '{name}' is {entry!r:.60}. Give a value, (value, standard "
+            "error) or (value, lower, upper)."
+        )
+    return numbers
+
+
+def _numbers(entry: Any) -> tuple[float, ...]:
+    """Empty unless `entry` is a number, or a list of them."""
+    items = entry if isinstance(entry, tuple | list) else [entry]
+    return tuple(map(float, items)) if all(isinstance(item, Real) for item in items) else ()
