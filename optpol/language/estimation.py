@@ -50,7 +50,8 @@ class Estimation:
     filter on the nonlinear model. `published` estimates stand beside ours in the table, each a
     value, `(value, standard error)` or `(value, lower, upper)`. `sample` is the first and the last
     date to use, as "2020-01-26"; `periods` is the length of a simulated sample. `note` is printed
-    with every result.
+    with every result. `variant` is the one that is estimated, if not the model itself. Under the
+    inversion filter agents look `horizon` periods ahead; by default, the model's.
     """
 
     observables: Mapping[str, Observable | str]
@@ -61,3 +62,5 @@ class Estimation:
     sample: tuple[str | None, str | None] = (None, None)
     periods: int = 100
     note: str = ""
+    variant: str | None = None
+    horizon: int | None = None

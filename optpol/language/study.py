@@ -12,7 +12,7 @@ from typing import Any
 from optpol.errors import InputError
 from optpol.language.estimation import Estimation, Observable, Prior
 from optpol.language.expressions import Expr, symbols
-from optpol.language.model import as_mapping
+from optpol.language.model import Model, as_mapping
 from optpol.language.reader import known
 from optpol.language.schedules import whole_number
 from optpol.language.spec import Spec
@@ -42,16 +42,32 @@ class Study:
     sample: tuple[date | None, date | None]
     periods: int
     note: str
+    horizon: int
 
 
-def read_study(spec: Spec, estimation: object) -> Study:
+def study_of(model: Model, horizon: int | None = None) -> Study:
+    """The estimation's variant comes before the parameter values that the user has set."""
+    variant = _declared(model).variant
+    if variant is not None and variant not in model._spec.applied_variants:
+        chosen = {name: model._fields["parameters"][name] for name in model._replaced}
+        model = model.variant(variant).update(parameters=chosen)
+    return _read(model._spec, _declared(model), horizon)
+
+
+def _declared(model: Model) -> Estimation:
+    estimation = model._fields["estimation"]
     if estimation is None:
         raise InputError(
-            f"the model '{spec.name}' does not say what to estimate. Give it "
+            f"the model '{model.name}' does not say what to estimate. Give it "
             "`estimation=Estimation(observables=..., priors=...)`."
         )
     if not isinstance(estimation, Estimation):
         raise InputError(f"`estimation` is {estimation!r:.60}. Give an Estimation.")
+    return estimation
+
+
+def _read(spec: Spec, estimation: Estimation, horizon: int | None) -> Study:
+    horizon = next(h for h in (horizon, estimation.horizon, spec.horizon) if h is not None)
     observables = as_mapping("observables", estimation.observables)
     priors = as_mapping("priors", estimation.priors)
     bounds = as_mapping("bounds", estimation.bounds)
@@ -79,6 +95,7 @@ def read_study(spec: Spec, estimation: object) -> Study:
         read_sample(estimation.sample),
         whole_number(estimation.periods, "the number of simulated periods", 2),
         str(estimation.note),
+        whole_number(horizon, "the horizon", 1),
     )
 
 
