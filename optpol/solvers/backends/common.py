@@ -1,0 +1,83 @@
+"""What the routes to IPOPT share."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from optpol.language.evaluation import Array
+from optpol.nlp.scaled import ScaledProgram
+from optpol.solvers import watch
+from optpol.solvers.linear import largest
+
+Setting = int | float | str
+Options = Mapping[str, Setting]
+
+QUIET: Options = {"print_level": 0, "sb": "yes"}
+# Every start is near a solution: keep the barrier from pushing it away.
+NEAR: Options = {
+    "bound_push": 1e-9,
+    "bound_frac": 1e-9,
+    "bound_mult_init_method": "mu-based",
+    "bound_relax_factor": 0.0,
+    "warm_start_init_point": "yes",
+    "warm_start_bound_push": 1e-9,
+    "warm_start_bound_frac": 1e-9,
+    "warm_start_slack_bound_push": 1e-9,
+    "warm_start_slack_bound_frac": 1e-9,
+    "warm_start_mult_bound_push": 1e-9,
+    "warm_start_mult_init_max": 1e20,
+    # The watchdog takes full steps on trust, which is how populations turn negative.
+    "watchdog_shortened_iter_trigger": 0,
+    # Minimum degree suits a banded matrix. Leave MUMPS's scaling on: without it a long, quiet
+    # tail delays so many pivots that one factorisation takes seconds.
+    "mumps_pivot_order": 0,
+}
+# How far an iterate's rows and multipliers may stray, in their natural units.
+_REACH = 0.5
+_RUNAWAY = 1e3
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The Lagrangian is objective + `row_duals` · rows + `bound_duals` · `y`."""
+
+    y: Array
+    row_duals: Array
+    bound_duals: Array
+    converged: bool
+    iterations: int
+
+
+class Guard:
+    """Keeps a run of IPOPT near its start, and says when it should stop."""
+
+    def __init__(self, scaled: ScaledProgram) -> None:
+        self._scaled, self._watch = scaled, watch.current()
+        at_start = self._violation(scaled.constraints(scaled.start))
+        self.most_violation = max(_REACH, 2 * largest(at_start.clip(0)))
+        self._most_dual = _RUNAWAY * max(1, largest(scaled.row_duals))
+
+    def constraints(self, y: Array) -> Array:
+        # IPOPT shortens a step that lands on NaN.
+        rows = self._scaled.constraints(y)
+        return np.where(self._violation(rows) > self.most_violation, np.nan, rows)
+
+    def should_stop(self, row_duals: Array) -> bool:
+        # Runaway multipliers never come back, and one factorisation with them can take minutes.
+        return self._watch.must_stop or largest(row_duals) > self._most_dual
+
+    def _violation(self, rows: Array) -> Array:
+        return np.maximum(rows, self._scaled.row_lower - rows)
+
+
+def quoting(output: str) -> str:
+    """The gist of a complaint of IPOPT's, without the places in its source."""
+    text = re.sub(
+        r"Exception of type.*|\S*\.cpp:\d+:|\*{5,}[^*]*\*{5,}|Exception message:", "", output
+    )
+    gist = " ".join(re.split(r"\n\s*#|Here is a detailed", text)[0].split())
+    return f"It says: {gist[:300]}" if gist else "It gives no reason."
