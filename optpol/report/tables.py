@@ -16,8 +16,9 @@ from optpol.analysis.run import Table
 from optpol.errors import InputError
 
 MAX_BYTES = 200_000_000
+DELIMITERS = ",;\t|"
 _TIME_COLUMNS = ("t", "period", "week", "month", "quarter", "year")
-_MISSING = ("", ".", "na", "n/a", "#n/a", "nan", "null", "-")
+MISSING = ("", ".", "na", "n/a", "#n/a", "nan", "null", "-")
 # A spreadsheet would run a cell that starts with one of these as a formula.
 _FORMULA = ("=", "+", "-", "@", "\t", "\r", "'")
 _NUMBER = re.compile(r"[+-]?(([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?|inf)")
@@ -52,7 +53,7 @@ def read_table(path: Path, expected: Sequence[str] = ()) -> tuple[list[int], Tab
     names = {
         k: name
         for k, name in names.items()
-        if name.lower() in wanted or any(_starts_a_number(row[k : k + 1]) for _, row in body)
+        if name.lower() in wanted or any(starts_a_number(row[k : k + 1]) for _, row in body)
     }
     if len(set(names.values())) < len(names):
         raise InputError(f"{path} has two columns of the same name. Rename or remove one.")
@@ -79,7 +80,7 @@ def read_table(path: Path, expected: Sequence[str] = ()) -> tuple[list[int], Tab
     return order, dict(zip(names.values(), np.array([periods[t] for t in order]).T, strict=True))
 
 
-def _starts_a_number(cells: list[str]) -> bool:
+def starts_a_number(cells: list[str]) -> bool:
     return any(re.match(r"[-+−.,]*[0-9]", cell) for cell in cells)
 
 
@@ -94,20 +95,13 @@ def _time_column(header: Sequence[str]) -> int:
 
 def _rows(path: Path) -> tuple[str, list[tuple[int, list[str]]]]:
     """The delimiter, and the rows that are not empty from the header on, with their lines."""
-    text = _text(path)
-    for delimiter in ",;\t|":
-        reader = csv.reader(
-            io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=delimiter != "\t"
-        )
+    text = decoded(read_bytes(path), path)
+    for delimiter in DELIMITERS:
         rows: list[tuple[int, list[str]]] = []
-        try:
-            for raw in reader:
-                row = [cell.strip() for cell in raw]
-                is_header = sum(map(bool, row)) > 1 and _time_column(row) >= 0
-                if any(row) and (rows or is_header) and not row[0].startswith("#"):
-                    rows.append((reader.line_num, row))
-        except csv.Error as error:
-            raise InputError(f"{path}, line {reader.line_num} is no CSV: {error}.") from None
+        for line, row in split(text, delimiter, path):
+            is_header = sum(map(bool, row)) > 1 and _time_column(row) >= 0
+            if any(row) and (rows or is_header) and not row[0].startswith("#"):
+                rows.append((line, row))
         if rows:
             return delimiter, rows
     raise InputError(
@@ -116,15 +110,29 @@ def _rows(path: Path) -> tuple[str, list[tuple[int, list[str]]]]:
     )
 
 
-def _text(path: Path) -> str:
+def split(text: str, delimiter: str, path: Path) -> list[tuple[int, list[str]]]:
+    """Every row, with the line on which it ends."""
+    reader = csv.reader(
+        io.StringIO(text, newline=None), delimiter=delimiter, skipinitialspace=delimiter != "\t"
+    )
+    try:
+        return [(reader.line_num, [cell.strip() for cell in row]) for row in reader]
+    except csv.Error as error:
+        raise InputError(f"{path}, line {reader.line_num} is no CSV: {error}.") from None
+
+
+def read_bytes(path: Path) -> bytes:
     try:
         if path.stat().st_size > MAX_BYTES:
             raise InputError(
                 f"{path} is larger than {MAX_BYTES // 10**6} MB. Is it the right file?"
             )
-        data = path.read_bytes()
+        return path.read_bytes()
     except OSError as error:
         raise InputError(f"cannot read {path}: {error.strerror}. Check the path.") from None
+
+
+def decoded(data: bytes, path: Path) -> str:
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return data.decode("utf-16", "replace")
     if b"\0" in data:
@@ -137,7 +145,7 @@ def _text(path: Path) -> str:
 
 def _number(cell: str, place: str, comma: bool, delimiter: str) -> float:
     """`comma` says that the file writes decimals with one."""
-    if cell.lower() in _MISSING:
+    if cell.lower() in MISSING:
         return math.nan
     text = cell.replace("−", "-").removesuffix("%").strip()
     grouped = delimiter != ";" and re.fullmatch(r"[+-]?[1-9][0-9]{0,2},[0-9]{3}", text)
