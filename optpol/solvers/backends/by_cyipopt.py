@@ -95,7 +95,7 @@ def _is_real(name: str, value: int) -> bool:
     """cyipopt goes by a value's Python type, and so would refuse `max_cpu_time=60`."""
     with _printed() as output, suppress(TypeError, OverflowError):
         cyipopt.Problem(1, 0, _PARABOLA).add_option(name, value)
-    return "of type Number" in output.getvalue()
+    return "of type Number" in " ".join(output.getvalue().split())
 
 
 @contextmanager
