@@ -6,7 +6,9 @@ from typing import Literal
 
 from optpol.language.declarations import Value
 
-Family = Literal["normal", "beta", "gamma", "inverse gamma", "lognormal", "uniform"]
+Family = Literal[
+    "normal", "lognormal", "beta", "gamma", "inverse gamma", "root inverse gamma", "uniform"
+]
 
 
 @dataclass(frozen=True)
