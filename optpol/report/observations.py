@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 import os
 from collections.abc import Mapping, Sequence
+from datetime import date
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -13,7 +14,8 @@ import numpy as np
 
 from optpol.analysis.observations import Observations
 from optpol.errors import InputError, suggest
-from optpol.report.calendars import FREQUENCIES, label, last_day, last_within
+from optpol.report.calendars import FREQUENCIES, is_finer, label, last_day, last_within, period_of
+from optpol.report.dates import read_dates
 from optpol.report.layout import Header, Series, find_header, read_series
 from optpol.report.sheets import Sheet, sheet_of, sheets_in
 
@@ -44,6 +46,43 @@ def read_observations(
         if not any(header.wanted for header in each):
             merged.notes.append(f"{each[0].sheet.name} has none of the series, and is not used.")
     return merged
+
+
+def between(data: Observations, first: object = None, last: object = None) -> Observations:
+    """From `first` to `last`, both included: dates in any spelling, or the periods' numbers."""
+    if first is None and last is None:
+        return data
+    start = 0 if first is None else max(_rows_of(data, first).start, 0)
+    stop = len(data) if last is None else min(_rows_of(data, last).stop, len(data))
+    if start >= stop:
+        raise InputError(
+            f"the sample from {first or 'the start'} to {last or 'the end'} is empty: the data run "
+            f"from {data.labels[0]} to {data.labels[-1]}. Choose periods in that span."
+        )
+    return Observations(
+        labels=data.labels[start:stop],
+        columns={name: values[start:stop] for name, values in data.columns.items()},
+        frequency=data.frequency,
+        dates=data.dates and data.dates[start:stop],
+        notes=[*data.notes, f"The sample is {data.labels[start]} to {data.labels[stop - 1]}."],
+    )
+
+
+def _rows_of(data: Observations, when: object) -> range:
+    """The rows that a date, or a longer period, takes up; they may lie outside the data."""
+    heading = "date" if data.frequency else "t"
+    read = read_dates(heading, [str(when)], ["the sample"], None)
+    own, (number,) = read.frequency, read.numbers
+    if not own and not data.frequency:
+        return range(number - int(data.labels[0]), number - int(data.labels[0]) + 1)
+    if not (own and data.frequency and data.dates):
+        raise InputError(f"the sample has {when!r} as an end. Give one like {data.labels[0]}.")
+    origin = period_of(date.fromisoformat(data.dates[0]), data.frequency)
+    if is_finer(data.frequency, own):
+        before, last = (last_within(n, own, data.frequency) - origin for n in (number - 1, number))
+        return range(before + 1, last + 1)
+    row = period_of(last_day(number, own), data.frequency) - origin
+    return range(row, row + 1)
 
 
 def _sheets(source: Any, number: int) -> list[Sheet]:
