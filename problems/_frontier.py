@@ -1,15 +1,21 @@
 """The pandemic possibility frontier of Kubota's two models: deaths against lost output."""
 
+from __future__ import annotations
+
 import warnings
 from collections.abc import Iterable, Mapping
-
-import pandas as pd
+from typing import TYPE_CHECKING
 
 from optpol import Model, OptpolWarning, Result, plan
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 
 def frontier_table(runs: Mapping[float, Result], index: str) -> pd.DataFrame:
     """Deaths are in percent of the initial population, lost output in weeks."""
+    import pandas as pd
+
     rows = [
         (run.statistics["deaths"], run.statistics["lost_output"], " ".join(run.warnings))
         for run in runs.values()

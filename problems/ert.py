@@ -3,7 +3,9 @@
 Numbers in comments are the paper's equations and sections. A period is a week.
 """
 
-import pandas as pd
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
 
 from optpol import (
     InputError,
@@ -18,6 +20,9 @@ from optpol import (
     Welfare,
     solve,
 )
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 __all__ = ["after_treatment", "after_vaccine", "model"]
 
@@ -211,6 +216,8 @@ def _state(run: Result, week: int) -> pd.Series:
 
 
 def _continued(run: Result, week: int, **state: float) -> pd.DataFrame:
+    import pandas as pd
+
     economy = model.set(**run.parameters).update(initial=state, first_period=week)
     rest = solve(economy, horizon=run.horizon - week)
     return pd.concat([run.paths.loc[: week - 1], rest.paths])

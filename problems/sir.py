@@ -3,13 +3,17 @@
 Numbers in comments are the lecture's equations. Weeks count from 1, as in its listing.
 """
 
-from collections.abc import Iterable
+from __future__ import annotations
 
-import pandas as pd
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
 
 from optpol import Model, Output, Param, Statistic, Var, Variant, Welfare, solve
 
 from ._frontier import efficient_points, frontier_table
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 __all__ = ["efficient_frontier", "model", "simple_frontier"]
 

@@ -5,8 +5,6 @@ from __future__ import annotations
 import logging
 from pathlib import Path
 
-from tqdm.auto import tqdm
-
 from optpol.analysis.run import counted
 from optpol.analysis.sweeping import Design
 from optpol.analysis.swept import Cell, Swept
@@ -23,6 +21,8 @@ def run_sweep(
     plots: bool,
     overwrite: bool,
 ) -> Swept:
+    from tqdm.auto import tqdm
+
     journal = (
         None
         if folder is None

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 import io
 import os
 import sys
@@ -50,7 +51,13 @@ def _run(arguments: Sequence[str] | None) -> int:
     if flags.command is None:
         parser.print_help(sys.stderr)
         return 2
-    from optpol.cli.commands import COMMANDS
+    # Imports make many objects and no garbage: the collector would only slow them down.
+    gc.disable()
+    try:
+        from optpol.cli.commands import COMMANDS
+    finally:
+        gc.freeze()
+        gc.enable()
 
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", OptpolWarning)  # The summary leads with them.

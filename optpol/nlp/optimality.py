@@ -75,8 +75,13 @@ class Optimality:
         self, hessian: Matrix, rows: Array, symmetric: bool = False, softening: float = SOFTENING
     ) -> Matrix:
         layout = self.program.layout
-        jacobian = scaled(self.jacobian, 1 / self.row_sizes, self.sizes).tocsr()[rows]
+        jacobian = scaled(self.jacobian, 1 / self.row_sizes, self.sizes)
+        jacobian = jacobian if rows.all() else jacobian[rows]
         adjoint = self.program.redated(jacobian, layout.row_time[rows], 0.5 if symmetric else 1)
-        corner = sparse.diags_array(-softening * layout.inequality[rows])
-        blocks = [[hessian, adjoint.T], [adjoint if symmetric else jacobian, corner]]
+        corner = sparse.diags_array(-softening * layout.inequality[rows], format="csc")
+        # Blocks that are all CSC are stacked without a detour through coordinates.
+        blocks = [
+            [hessian.tocsc(), adjoint.T.tocsc()],
+            [adjoint if symmetric else jacobian, corner],
+        ]
         return sparse.block_array(blocks, format="csc")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 from typing import Any
@@ -12,6 +11,7 @@ import numpy as np
 
 from optpol.language.evaluation import FUNCTIONS, OPERATORS, Arithmetic, Array, fold
 from optpol.language.expressions import Symbol, symbols
+from optpol.nlp.mapped import Mapped
 from optpol.nlp.rows import Row
 
 _CASADI: Arithmetic = {
@@ -24,32 +24,6 @@ _CASADI: Arithmetic = {
     "max": casadi.fmax,
     "number": casadi.SX,
 }
-
-
-class Mapped:
-    """A function of (slots, parameters), evaluated for many periods at once without copies."""
-
-    def __init__(self, slots: Any, parameters: Any, output: Any) -> None:
-        self._function = casadi.Function(
-            "period", [slots, parameters], [casadi.densify(output)], {"cse": True}
-        )
-        self._size = output.numel()
-        self._buffer = lru_cache(maxsize=8)(self._new_buffer)
-
-    def __call__(self, slots: Array, parameters: Array) -> Array:
-        result = np.empty((len(slots), self._size))
-        if result.size:
-            slots = np.ascontiguousarray(slots)
-            buffer, run = self._buffer(len(slots), threading.get_ident())
-            buffer.set_arg(0, slots.data)
-            buffer.set_arg(1, parameters.data)
-            buffer.set_res(0, result.data)
-            run()
-        return result
-
-    def _new_buffer(self, periods: int, thread: int) -> Any:
-        """A buffer holds pointers between calls, so each thread has its own."""
-        return self._function.map("horizon", "serial", periods, [1], []).buffer()
 
 
 @dataclass(frozen=True)

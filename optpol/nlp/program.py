@@ -28,9 +28,16 @@ class Pattern:
     """A fixed sparsity pattern that sums a list of entries into a CSC matrix."""
 
     def __init__(self, rows: Array, columns: Array, shape: tuple[int, int]) -> None:
-        keys, self._place = np.unique(columns * shape[0] + rows, return_inverse=True)
-        self.columns, self.rows = np.divmod(keys, max(shape[0], 1))
-        self.starts = np.searchsorted(self.columns, np.arange(shape[1] + 1))
+        keys = columns * shape[0] + rows
+        # The entries come period by period, nearly sorted, which a stable sort exploits.
+        order = np.argsort(keys, kind="stable")
+        fresh = np.diff(keys[order], prepend=-1) > 0
+        self._place = np.empty_like(order)
+        self._place[order] = np.cumsum(fresh) - 1
+        firsts = order[fresh]
+        self.columns, self.rows = columns[firsts], rows[firsts].astype(np.int32)
+        counts = np.bincount(self.columns, minlength=shape[1])
+        self.starts = np.append(0, np.cumsum(counts)).astype(np.int32)
         self.shape = shape
 
     def data(self, values: Array) -> Array:
@@ -47,6 +54,14 @@ class Entries:
     source: Array
     row: Array
     columns: Array
+    # Periods from the date of the first column to that of the row.
+    lag: Array
+    size: int
+
+    @cached_property
+    def square(self) -> Pattern:
+        """Of second derivatives, by pair of unknowns."""
+        return Pattern(self.columns[0], self.columns[1], (self.size, self.size))
 
 
 class Layout:
@@ -68,6 +83,7 @@ class Layout:
         """
         self.period, self.horizon, self.equal = period, horizon, equal
         self._asked = (horizon, equal, unequal, repeated, dormant, before)
+        self._entries: dict[tuple[int, bytes], Entries] = {}
         self.width = len(period.unknowns)
         self.size = horizon * self.width
         self.row_dates = np.concatenate([np.arange(len(equal) - before), np.arange(-before, 0)])
@@ -97,13 +113,16 @@ class Layout:
 
     def entries(self, derivatives: Derivatives, rows: Array) -> Entries:
         """Those of the `derivatives` that belong to `rows` (a mask) and to unknowns."""
-        columns = self.slot_column[:, derivatives.slots]
-        time, entry = np.nonzero(rows[:, derivatives.row] & (columns >= 0).all(axis=1))
-        return Entries(
-            time * len(derivatives.row) + entry,
-            time * len(self.period.rows) + derivatives.row[entry],
-            columns[time, :, entry].T,
-        )
+        key = len(derivatives.slots), rows.tobytes()
+        if key not in self._entries:
+            columns = [self.slot_column.take(slots, axis=1) for slots in derivatives.slots]
+            kept = rows.take(derivatives.row, axis=1) & (np.minimum.reduce(columns) >= 0)
+            source = np.flatnonzero(kept)
+            row = np.arange(len(rows))[:, None] * len(self.period.rows) + derivatives.row
+            found = np.array([column.take(source) for column in columns])
+            lag = np.repeat(self.row_dates, kept.sum(axis=1)) - found[0] // self.width
+            self._entries[key] = Entries(source, row.take(source), found, lag, self.size)
+        return self._entries[key]
 
     def tabled(self, values: Array) -> Array:
         """A vector over the constraints as a table by period and row, with zeros elsewhere."""
@@ -195,19 +214,20 @@ class Program:
 
     def hessian(self, x: Array, multipliers: Array) -> Matrix:
         """The derivative of `stationarity` with respect to the path."""
-        entries, size = self.second_order, self.layout.size
-        values = self.curvatures(x) * self._current(entries, multipliers)
-        return sparse.csc_array((values, tuple(entries.columns)), shape=(size, size))
+        entries = self.second_order
+        return entries.square.matrix(self.curvatures(x) * self._current(entries, multipliers))
 
     def _current(self, entries: Entries, multipliers: Array) -> Array:
         # Only differences of dates enter, so a long discounted horizon cannot underflow.
-        date = self.layout.row_dates[entries.row // self.weights.shape[1]]
-        lag = date - self.layout.column_time[entries.columns[0]]
-        return self.prices(multipliers)[entries.row] * self.discount**lag
+        return self.prices(multipliers)[entries.row] * self._over(entries.lag)
+
+    def _over(self, lags: Array, power: float = 1.0) -> Array:
+        """discount^(power · lags), of which few differ."""
+        least = lags.min(initial=0)
+        return (self.discount ** (power * np.arange(least, lags.max(initial=0) + 1)))[lags - least]
 
     def redated(self, matrix: Matrix, row_time: Array, power: float) -> Matrix:
-        """`matrix`, each entry times discount^(power · (its row's date − its column's))."""
-        coo = matrix.tocoo()
-        lag = row_time[coo.row] - self.layout.column_time[coo.col]
-        values = coo.data * self.discount ** (power * lag)
-        return sparse.csc_array((values, (coo.row, coo.col)), shape=coo.shape)
+        """A CSC `matrix`, each entry times discount^(power · (its row's date − its column's))."""
+        lags = row_time[matrix.indices] - np.repeat(self.layout.column_time, np.diff(matrix.indptr))
+        values = matrix.data * self._over(lags, power)
+        return sparse.csc_array((values, matrix.indices, matrix.indptr), shape=matrix.shape)

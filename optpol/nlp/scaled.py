@@ -66,6 +66,8 @@ class ScaledProgram:
         self._last = _Evaluation(program, units, self._centre)
         self._cost_at_start = self._last.rows[self._scored]
         self._pull = restrained(program, units).ravel() * proximity * factor[layout.column_time]
+        # With nothing left to choose, a step does not depend on the curvature.
+        self._square = bool(layout.equal.sum() == len(self._rows) == layout.size)
         self._lay_out_derivatives()
         self._lay_out_bounds(x)
         self.start = np.clip(self._centre, self.lower, self.upper)
@@ -94,6 +96,8 @@ class ScaledProgram:
 
     def hessian(self, y: Array, cost_weight: float, duals: Array) -> Array:
         """The entries of `hessian_pattern`, the upper triangle."""
+        if self._square:
+            return np.zeros(0)
         x, entries = self._at(y).x, self.program.second_order
         prices, sizes = cost_weight * self._cost, self._at(y).sizes
         prices[self._rows] += duals / self._row_units.at(y)
@@ -120,6 +124,8 @@ class ScaledProgram:
         return self._last
 
     def _slope(self, y: Array, prices: Array) -> Array:
+        if not prices.any():
+            return np.zeros(y.size)
         entries = self.program.first_order
         terms = self._at(y).slopes[entries.source] * prices[entries.row]
         return np.bincount(entries.columns[0], terms, y.size)
@@ -144,6 +150,9 @@ class ScaledProgram:
             np.concatenate([self._entry_column, carriers]),
             (len(self._rows), layout.size),
         )
+        if self._square:
+            self.hessian_pattern = Pattern(carriers[:0], carriers[:0], (layout.size, layout.size))
+            return
         pairs, diagonal = self.program.second_order.columns, np.arange(layout.size)
         self._upper, self._crossing = pairs[0] <= pairs[1], carried[self._entry_row]
         cross = np.array([self._entry_column, self._row_units.carrier[self._entry_row]])

@@ -24,46 +24,57 @@ def extents(program: Program, x: Array) -> Array:
     """By variable, its largest size on the path, in its history or at rest; 1 for a zero."""
     inherited = program.grid[: -program.layout.dates[0], : x.shape[1]]
     steady = program.grid[-1, : x.shape[1]]
-    known = np.nan_to_num(np.vstack([x, inherited, steady]), posinf=0, neginf=0)
-    extent = np.abs(known).max(axis=0)
+    known = _by_variable(np.abs(np.vstack([x, inherited, steady])))
+    extent = known.max(axis=1, initial=0, where=np.isfinite(known))
     # An instrument that rests at zero may be tiny only because the planner has yet to use it.
     extent = np.maximum(extent, program.free.any(axis=0) & (steady == 0))
     return np.where(extent > _NOISE * max(extent.max(), 1), extent, 1.0)
 
 
-def spanning(program: Program, x: Array, jacobian: Matrix) -> Array:
+def _by_variable(path: Array) -> Array:
+    """A line for each variable: NumPy reduces along short columns several times more slowly."""
+    return np.ascontiguousarray(path.T)
+
+
+def _spanning(program: Program, x: Array, absolute: Matrix, extent: Array) -> Array:
     """The variables, like the infected share, that start positive and span orders of magnitude."""
-    first, least, most = x[0], x.min(axis=0), x.max(axis=0)
+    lines = _by_variable(x)
+    first, least, most = x[0], lines.min(axis=1), lines.max(axis=1)
     positive = (first > 0) & (least > -_FLOOR * first) & ~program.free.any(axis=0)
-    positive &= most > _NOISE * extents(program, x)
+    positive &= most > _NOISE * extent
     # One that merely decays might as well have been negative, unless its domain says otherwise.
     wide = positive & ((most > 30 * first) | ((program.lower == 0) & (most > 100 * least)))
     if not wide.any():
         return wide
     # One that is small only as the difference of large terms is not small by nature.
-    return wide & (_shares(jacobian, _sizes(program, x, wide)).reshape(x.shape).min(axis=0) > 0.01)
+    return wide & (_shares(absolute, _sizes(x, wide, extent)).min(axis=1) > 0.01)
 
 
 def measured(program: Program, x: Array) -> tuple[Matrix, Array, Array]:
     """The Jacobian, with the sizes of its rows and of its unknowns."""
-    jacobian = program.jacobian(x)
-    plain = _sizes(program, x, spanning(program, x, jacobian))
+    jacobian, extent = program.jacobian(x), extents(program, x)
+    absolute = _absolute(jacobian)
+    plain = _sizes(x, _spanning(program, x, absolute, extent), extent)
     # A variable that is next to nothing in all its equations takes its size from them.
-    share = _shares(jacobian, plain).reshape(x.shape).max(axis=0)
-    sizes = plain / np.tile(np.where(share > 0, np.minimum(share / _LEAST_SHARE, 1), 1), len(x))
-    return jacobian, row_sizes(jacobian, sizes), sizes
+    share = _shares(absolute, plain).max(axis=1)
+    sizes = (plain / np.where(share > 0, np.minimum(share / _LEAST_SHARE, 1), 1)).ravel()
+    return jacobian, _or_one(absolute @ sizes), sizes
 
 
-def _shares(jacobian: Matrix, sizes: Array) -> Array:
-    return (_absolute(jacobian).T @ (1 / row_sizes(jacobian, sizes))) * sizes
+def _shares(absolute: Matrix, sizes: Array) -> Array:
+    """By variable and period, how much it makes up of the rows that it is in."""
+    total = absolute.T @ (1 / _or_one(absolute @ sizes.ravel()))
+    return _by_variable(total.reshape(sizes.shape) * sizes)
 
 
-def _sizes(program: Program, x: Array, wide: Array) -> Array:
-    """Flat: how large each unknown is at its date."""
+def _sizes(x: Array, wide: Array, extent: Array) -> Array:
+    """How large each unknown is at its date."""
+    sizes, lines = np.tile(extent, (len(x), 1)), _by_variable(x[:, wide])
     # An error in a trough comes back multiplied by the rebound, so there the floor gives way.
-    to_come = np.maximum.accumulate(x[::-1])[::-1]
-    floor = _FLOOR * x[0] * np.where((x > 1e-250).all(axis=0), x / to_come, 1)
-    return np.where(wide, np.abs(x) + floor, extents(program, x)).ravel()
+    to_come = np.maximum.accumulate(lines[:, ::-1], axis=1)[:, ::-1]
+    share = np.where((lines > 1e-250).all(axis=1, keepdims=True), lines / to_come, 1)
+    sizes[:, wide] = (np.abs(lines) + _FLOOR * lines[:, :1] * share).T
+    return sizes
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,7 +87,7 @@ class Units:
     @classmethod
     def of(cls, program: Program, x: Array, logs: bool = False) -> Units:
         jacobian, _, sizes = measured(program, x)
-        wide = spanning(program, x, jacobian)
+        wide = _spanning(program, x, _absolute(jacobian), extents(program, x))
         # Spanning variables move together: with only some in logs, their equations would bend.
         logs = logs and bool((x[:, wide] > _SMALLEST_LOGGED).all())
         return cls(sizes.reshape(x.shape).max(axis=0), wide & logs)
@@ -135,7 +146,10 @@ class RowUnits:
 
 def row_sizes(jacobian: Matrix, sizes: Array) -> Array:
     """By row, the size of its terms in the unknowns; 1 for a row that they do not move."""
-    total = _absolute(jacobian) @ sizes
+    return _or_one(_absolute(jacobian) @ sizes)
+
+
+def _or_one(total: Array) -> Array:
     return np.where(total > 0, total, 1.0)
 
 

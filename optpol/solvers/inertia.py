@@ -1,13 +1,14 @@
 """The inertia of a symmetric matrix that is banded in time.
 
 SciPy has no sparse inertia, and a plain LDLᵀ breaks down on a saddle-point matrix. This is a
-frontal method with an eigendecomposition for each period's pivot: directions too weak to
-eliminate safely are carried into the next period. By Sylvester's law the signs add up.
+frontal method with a pivot for each period. Where a pivot has directions too weak to eliminate
+safely, they are carried into the next period. By Sylvester's law the signs add up.
 """
 
 from __future__ import annotations
 
 import numpy as np
+from scipy.linalg.lapack import dsytrf, dsytrs
 
 from optpol.language.evaluation import Array
 from optpol.nlp.program import Matrix
@@ -35,20 +36,46 @@ def negative_eigenvalues(matrix: Matrix, times: Array) -> int:
         later = column >= 0
         front[delayed + row[later], delayed + column[later]] = ordered.data[entries][later]
         front[: len(carried), : len(carried)] += carried
-        values, vectors = np.linalg.eigh(front[:, : len(front)])
-        coupling = vectors.T @ front[:, len(front) :]
-        reaches = np.abs(coupling).max(axis=1, initial=0)
-        # What eliminating each adds to the next block: beside its own entries, or beside 1.
-        growth = reaches * np.minimum(reaches, 1) / (np.abs(values) + 1e-300)
-        # No more directions than the coupling has columns can need the wait.
-        worst = np.argsort(-growth)[: np.count_nonzero(coupling.any(axis=0))]
-        safe = np.ones(len(values), bool)
-        safe[worst] = growth[worst] < _GROWTH
-        count += int(np.count_nonzero(values[safe] < 0))
-        kept, gone = coupling[~safe], coupling[safe]
-        size = len(kept)
-        carried = np.zeros((size + end - middle,) * 2)
-        carried[:size, :size] = np.diag(values[~safe])
-        carried[:size, size:], carried[size:, :size] = kept, kept.T
-        carried[size:, size:] = -(gone.T / np.where(values == 0, 1e-300, values)[safe]) @ gone
+        pivot, coupling = front[:, : len(front)], front[:, len(front) :]
+        negative, carried = _eliminated(pivot, coupling) or _eliminated_in_part(pivot, coupling)
+        count += negative
     return count
+
+
+def _eliminated(pivot: Array, coupling: Array) -> tuple[int, Array] | None:
+    """The pivot's negative eigenvalues and what it adds to the next block, if that is moderate."""
+    used = np.flatnonzero(coupling.any(axis=0))
+    factors, swaps, singular = dsytrf(pivot, lower=True, lwork=32 * len(pivot))
+    if singular:
+        return None
+    carried = np.zeros((coupling.shape[1],) * 2)
+    if len(used):
+        reaching = coupling[:, used]
+        solved = dsytrs(factors, swaps, reaching, lower=True)[0]
+        if not np.abs(solved).max() * min(np.abs(reaching).max(), 1) < _GROWTH:
+            return None
+        carried[used[:, None], used] = -reaching.T @ solved
+    # Bunch and Kaufman's blocks of two, marked by negative swaps, have one eigenvalue of each sign.
+    singles = swaps > 0
+    negative = np.count_nonzero(factors.diagonal()[singles] < 0) + np.count_nonzero(~singles) // 2
+    return int(negative), carried
+
+
+def _eliminated_in_part(pivot: Array, coupling: Array) -> tuple[int, Array]:
+    """The same for the safe directions. The others come first in what is carried on."""
+    values, vectors = np.linalg.eigh(pivot)
+    coupling = vectors.T @ coupling
+    reaches = np.abs(coupling).max(axis=1, initial=0)
+    # What eliminating each adds to the next block: beside its own entries, or beside 1.
+    growth = reaches * np.minimum(reaches, 1) / (np.abs(values) + 1e-300)
+    # No more directions than the coupling has columns can need the wait.
+    worst = np.argsort(-growth)[: np.count_nonzero(coupling.any(axis=0))]
+    safe = np.ones(len(values), bool)
+    safe[worst] = growth[worst] < _GROWTH
+    kept, gone = coupling[~safe], coupling[safe]
+    size = len(kept)
+    carried = np.zeros((size + coupling.shape[1],) * 2)
+    carried[:size, :size] = np.diag(values[~safe])
+    carried[:size, size:], carried[size:, :size] = kept, kept.T
+    carried[size:, size:] = -(gone.T / np.where(values == 0, 1e-300, values)[safe]) @ gone
+    return int(np.count_nonzero(values[safe] < 0)), carried

@@ -2,9 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from typing import Any
-
 import numpy as np
 
 from optpol.language.evaluation import Array
@@ -12,6 +9,7 @@ from optpol.nlp.program import Program
 from optpol.nlp.scaling import extents, measured, scaled
 from optpol.solvers import watch
 from optpol.solvers.linear import factorise, largest
+from optpol.solvers.steps import Factorised
 
 ROUNDING = 4e-15
 GOOD_ENOUGH = 1e-11
@@ -20,32 +18,36 @@ DOMAIN_SLACK = 1e-9
 
 def newton(program: Program, x: Array, most_iterations: int = 30) -> Array:
     """The solution near `x`, to rounding error and inside the domain. Raises `Stalled`."""
+    shape, recent = x.shape, watch.current().recent
+
+    def residuals(z: Array) -> Array:
+        return program.residuals(z.reshape(shape))
+
     previous = error = np.inf
+    # The last system solved is often next to this one: the same but for its ending, say.
+    key = ("square", program.layout.period, shape)
+    if key in recent and (moved := recent[key].reused(residuals, x.ravel())) is not None:
+        x, previous = moved.reshape(shape), 1.0
+        watch.checkpoint(x, "newton")
     for _ in range(most_iterations):
         jacobian, rows, sizes = measured(program, x)
-        weights = 1 / rows
-        error = largest(program.residuals(x) * weights)
+        error = largest(program.residuals(x) / rows)
         if finished(error, previous):
             break
         previous = error
         watch.checkpoint(x, "newton")
-        factors = factorise(scaled(jacobian, weights, sizes))
+        recent.clear()
+        factors = factorise(scaled(jacobian, 1 / rows, sizes))
         if factors is None:
             break
-        moved = _step(program, x, factors, weights, sizes)
+        recent[key] = Factorised(factors, 1 / rows, sizes, np.tile(extents(program, x), len(x)))
+        moved = recent[key].damped(residuals, x.ravel())
         if moved is None:
             break
-        x = moved.reshape(x.shape)
+        x = moved.reshape(shape)
     if error < GOOD_ENOUGH and not outside_domain(program, x).any():
         return x
     raise watch.Stalled(x)
-
-
-def _step(program: Program, x: Array, factors: Any, weights: Array, sizes: Array) -> Array | None:
-    def residuals(z: Array) -> Array:
-        return program.residuals(z.reshape(x.shape)) * weights
-
-    return damped_step(residuals, factors, x.ravel(), sizes, np.tile(extents(program, x), len(x)))
 
 
 def finished(error: float, previous: float) -> bool:
@@ -53,35 +55,6 @@ def finished(error: float, previous: float) -> bool:
     return (
         error < ROUNDING * (1 if previous == np.inf else 100) or previous / 4 < error < GOOD_ENOUGH
     )
-
-
-def damped_step(
-    residuals: Callable[[Array], Array], factors: Any, z: Array, sizes: Array, extent: Array
-) -> Array | None:
-    """`z` after the longest Newton step that shortens the next one (Deuflhard's test).
-
-    Unlike a fall in the residuals, this test does not depend on how the equations are scaled.
-    """
-
-    def step_from(point: Array) -> tuple[Array, float]:
-        step = -factors.solve(residuals(point)) * sizes
-        return step, np.sum((step / extent) ** 2)
-
-    step, length = step_from(z)
-    for share in 0.5 ** np.arange(10):
-        trial = z + share * step
-        following, remaining = step_from(trial)
-        if remaining < max(length, GOOD_ENOUGH**2):
-            break
-    else:
-        return None
-    # Close to the root, the same factorisation gives steps nearly as good as Newton's.
-    while 0 < remaining < 1e-4 * length:
-        trial, length = trial + following, remaining
-        if length < GOOD_ENOUGH**2:
-            break
-        following, remaining = step_from(trial)
-    return trial
 
 
 def outside_domain(program: Program, x: Array) -> Array:

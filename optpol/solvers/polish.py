@@ -14,7 +14,8 @@ from optpol.nlp.scaled import Point
 from optpol.nlp.scaling import extents
 from optpol.solvers import watch
 from optpol.solvers.linear import factorise, largest
-from optpol.solvers.newton import damped_step, finished, outside_domain
+from optpol.solvers.newton import finished, outside_domain
+from optpol.solvers.steps import Factorised
 
 _TOLERANCE = 1e-10
 # Keeps the matrix regular where welfare is flat in an instrument.
@@ -36,14 +37,15 @@ def polish(program: Program, point: Point) -> Point:
 def _polish(program: Program, point: Point, softening: float) -> Point:
     x, multipliers = point.x, point.multipliers
     previous = error = np.inf
-    for _ in range(25):
+    for iteration in range(25):
         here = Optimality(program, x, multipliers)
         error = max(largest(here.stationarity), largest(here.complementarity))
         if finished(error, previous) or error == np.inf:
             break
-        previous = error
+        # A reused factorisation may gain little without being at rounding error.
+        previous = error if iteration else 1.0
         watch.checkpoint(x, "newton")
-        moved = _step(here, softening)
+        moved = _step(here, softening, first=iteration == 0)
         if moved is None:
             break
         x, multipliers = moved
@@ -52,11 +54,8 @@ def _polish(program: Program, point: Point, softening: float) -> Point:
     raise watch.Stalled(x)
 
 
-def _step(here: Optimality, softening: float) -> tuple[Array, Array] | None:
+def _step(here: Optimality, softening: float, first: bool) -> tuple[Array, Array] | None:
     program, active, size = here.program, here.active, here.x.size
-    factors = factorise(here.matrix(_STIFFENING, softening=softening))
-    if factors is None:
-        return None
 
     def split(z: Array) -> tuple[Array, Array]:
         multipliers = np.zeros(len(active))
@@ -65,16 +64,24 @@ def _step(here: Optimality, softening: float) -> tuple[Array, Array] | None:
 
     def residuals(z: Array) -> Array:
         x, multipliers = split(z)
-        gradient = program.stationarity(x, multipliers)[0] * here.sizes / here.worth
-        return np.concatenate([gradient, (program.residuals(x) / here.row_sizes)[active]])
+        gradient = program.stationarity(x, multipliers)[0]
+        return np.concatenate([gradient, program.residuals(x)[active]])
 
-    extent = np.tile(extents(program, here.x), len(here.x))
-    moved = damped_step(
-        residuals,
+    z, recent = np.concatenate([here.x.ravel(), here.multipliers[active]]), watch.current().recent
+    key = ("optimality", program.layout.period, size, active.tobytes())
+    if first and key in recent and (moved := recent[key].reused(residuals, z)) is not None:
+        return split(moved)
+    recent.clear()
+    factors = factorise(here.matrix(_STIFFENING, softening=softening))
+    if factors is None:
+        return None
+    rows, extent = here.row_sizes[active], np.tile(extents(program, here.x), len(here.x))
+    recent[key] = Factorised(
         factors,
-        np.concatenate([here.x.ravel(), here.multipliers[active]]),
-        np.concatenate([here.sizes, here.worth / here.row_sizes[active]]),
+        np.concatenate([here.sizes / here.worth, 1 / rows]),
+        np.concatenate([here.sizes, here.worth / rows]),
         # Progress is judged on the path alone.
-        np.concatenate([extent, np.full(np.count_nonzero(active), np.inf)]),
+        np.concatenate([extent, np.full(len(rows), np.inf)]),
     )
+    moved = recent[key].damped(residuals, z)
     return None if moved is None else split(moved)

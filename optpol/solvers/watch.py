@@ -12,6 +12,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
+from typing import Any
 
 from optpol.language.evaluation import Array
 
@@ -40,6 +41,8 @@ class Watch:
     stage: str = "starting"
     iterate: Array | None = None
     iterations: Counter[str] = field(default_factory=Counter)
+    # The latest factorisation, by the kind and shape of its system.
+    recent: dict[object, Any] = field(default_factory=dict)
 
     @property
     def must_stop(self) -> bool:
