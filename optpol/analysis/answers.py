@@ -72,7 +72,7 @@ def calibrated_parameters(question: Question) -> dict[str, float]:
 def reported(found: Found, settled: Settled | None = None, replayed: bool = True) -> Run:
     """The record of a solution; a plan's with its equilibrium and its replay, if `replayed`."""
     solution = found.solution
-    run = record(solution, [*ending_warnings(solution), *_plan_warnings(found)])
+    run = record(solution, [*ending_warnings(solution), *plan_warnings(found)])
     before, again = None, Replay()
     if solution.problem.planning and replayed:
         baseline, failure = (
@@ -103,7 +103,7 @@ def _reaching(welfares: tuple[float, ...]) -> Array:
     return np.isclose(welfares, max(welfares), rtol=1e-9, atol=1e-12)
 
 
-def _plan_warnings(found: Found) -> list[str]:
+def plan_warnings(found: Found) -> list[str]:
     problem, warnings = found.solution.problem, []
     if found.rivals and not _reaching(found.rivals).all():
         second = np.array(found.rivals)[~_reaching(found.rivals)].max()

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -26,10 +27,18 @@ def consumption_curve(solution: Solution) -> list[list[float]]:
     criterion = solution.problem.question.reported
     if criterion is None or not criterion.consumption:
         return []
-    revalued, base = _Revaluation(solution, criterion), welfare_of(solution)
+    values = recursions(solution.problem.question.spec, criterion)
+    lookup, horizon = lookup_on(solution.timeline), solution.problem.horizon
+    revalued = Revaluation(lookup, horizon, criterion.consumption, values)
+    return curve_of(lambda scale: welfare_of(solution, lookup=revalued.at(scale)))
+
+
+def curve_of(welfare_at: Callable[[float], float | None]) -> list[list[float]]:
+    """From welfare by the log of a factor on consumption."""
+    base = welfare_at(0.0)
     for reach in (1.0, 0.3, 0.1, 0.01):
         scales = reach * _LOG_FACTORS
-        gains = np.array([welfare_of(solution, lookup=revalued.at(s)) for s in scales]) - base
+        gains = np.array([welfare_at(scale) for scale in scales]) - base
         if (np.diff(gains) > 0).all() and np.isfinite(gains).all():
             return np.column_stack([scales, gains]).tolist()
     return []
@@ -48,7 +57,7 @@ def consumption_equivalent(curve: list[list[float]], gain: float) -> float | Non
     return float(100 * np.expm1(scale)) if gain else 0.0
 
 
-def _recursions(spec: Spec, criterion: Criterion) -> dict[str, Expr]:
+def recursions(spec: Spec, criterion: Criterion) -> dict[str, Expr]:
     """The lifetime utilities that the `first` term rests on: equations `V = ... V(+1) ...`."""
     recursive = {
         r.left.name: r.residual
@@ -67,18 +76,21 @@ def _recursions(spec: Spec, criterion: Criterion) -> dict[str, Expr]:
     return found
 
 
-class _Revaluation:
+class Revaluation:
     """The path with consumption scaled, and its lifetime utilities solved for again."""
 
-    def __init__(self, solution: Solution, criterion: Criterion) -> None:
-        self._base, self._goods = lookup_on(solution.timeline), criterion.consumption
-        self._recursions = _recursions(solution.problem.question.spec, criterion)
-        self._names, self._dates = list(self._recursions), np.arange(solution.problem.horizon + 1)
+    def __init__(
+        self, base: Lookup, horizon: int, goods: tuple[str, ...], values: Mapping[str, Expr]
+    ) -> None:
+        self._base, self._goods, self._recursions = base, goods, values
+        self._names, self._dates = list(self._recursions), np.arange(horizon + 1)
         self._factors: Any = None
 
     @cached_property
     def _before(self) -> Array:
-        return self._residuals(self._base)
+        """Zero within the horizon, even where news has upset what the recursions expected."""
+        after = np.tile(self._dates == self._dates[-1], len(self._names))
+        return self._residuals(self._base) * after
 
     def at(self, scale: float) -> Lookup:
         shifts = np.zeros((len(self._names), len(self._dates)))

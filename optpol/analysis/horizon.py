@@ -52,7 +52,7 @@ def settle_horizon(
         # A plan whose end is not priced may lean on it, and would mislead a longer one.
         start = Start.at(shorter) if problem.priced or not problem.planning else None
         found = find(replace(problem, horizon=horizon), start, guess, starts, searching=True)
-        if not (moving := _still_moving(shorter, found.solution, finite)):
+        if not (moving := still_moving(shorter, found.solution, finite)):
             return Settled(
                 concluded(found),
                 shorter,
@@ -64,7 +64,7 @@ def settle_horizon(
     )
 
 
-def _still_moving(shorter: Solution, longer: Solution, finite: bool) -> str:
+def still_moving(shorter: Solution, longer: Solution, finite: bool) -> str:
     before, after = welfare_of(shorter) or 0, welfare_of(longer) or 0
     if not finite and abs(after - before) > _WELFARE * abs(after) + 1e-14:
         return f"welfare moved from {before:.10g} to {after:.10g}"

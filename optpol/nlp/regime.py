@@ -69,7 +69,7 @@ def regime_at(
         elif row.kind in ("rule", "path"):
             equal[:, i] = ~chosen[row.name] & (np.isnan(pins[row.name]) == (row.kind == "rule"))
         elif row.kind == "hold":
-            start = max(question.windows.get(row.name, Span()).first, spec.first_period)
+            start = question.windows.get(row.name, Span(spec.first_period)).first
             inside = (periods - int(start)) % question.blocks[row.name] != 0
             equal[:, i] = chosen[row.name] & inside & (dates < FOR_EVER)
         elif row.kind == "constraint":

@@ -32,6 +32,9 @@ def instrument_limits(problem: Problem, ending: Ending, x: Array) -> tuple[Array
     program, wanted = problem.program(ending), problem.in_force.unequal
     rows = program.rows(x)[: len(x)]
     settled = wanted & ~program.layout.unequal[: len(x)] & (rows > 0)
+    if settled.any():
+        # A state that an earlier plan left on its cap is there only to rounding error.
+        settled &= rows > 1e-9 * _units(problem, ending, x)
     for t, i in np.argwhere(settled)[:1]:
         raise InfeasibleError(
             f"{_breach(problem, ending, x, t, i)}, which is given and no policy can change. "
