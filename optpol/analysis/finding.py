@@ -145,7 +145,7 @@ def _check_windows(problem: Problem) -> None:
                 "rule or a path, or let the planner set it throughout."
             )
     for name, span in question.windows.items():
-        if not free[:, problem.period.unknowns.index(name)].any():
+        if span.first >= question.spec.first_period + problem.horizon:
             raise InputError(
                 f"the window of '{name}', {span}, starts after the horizon of "
                 f"{counted(problem.horizon, question.spec.time_unit)}. Move it, or lengthen that."

@@ -71,7 +71,7 @@ def record(solution: Solution, warnings: list[str]) -> Run:
         solve_seconds=0.0,
         iterations=0,
         parameters=dict(problem.economy.parameters),
-        warnings=[*warnings, *_beyond_horizon(question, problem.horizon)],
+        warnings=[*warnings, *beyond_horizon(question, problem.horizon)],
         notes=_notes(spec, problem.economy.parameters, problem.dormant),
         checks=solution.checks,
         statistics=statistics,
@@ -83,7 +83,7 @@ def record(solution: Solution, warnings: list[str]) -> Run:
         versions=versions(),
         paths=timeline.paths(),
         outputs=outputs,
-        multipliers=_multipliers(solution) if problem.planning else {},
+        multipliers=multipliers_of(solution) if problem.planning else {},
         baseline=None,
     )
 
@@ -91,21 +91,30 @@ def record(solution: Solution, warnings: list[str]) -> Run:
 def statistics_of(
     solution: Solution, lookup: Lookup
 ) -> tuple[dict[str, float | None], dict[str, int]]:
-    timeline = solution.timeline
+    return reduced(solution.problem.question.spec, statistic_series(solution, lookup))
+
+
+def statistic_series(solution: Solution, lookup: Lookup) -> Table:
+    return {
+        name: np.broadcast_to(evaluate(expr, lookup), solution.problem.horizon + 1)[:-1]
+        for name, (expr, _) in solution.problem.question.spec.statistics.items()
+    }
+
+
+def reduced(spec: Spec, series: Table) -> tuple[dict[str, float | None], dict[str, int]]:
     statistics: dict[str, float | None] = {}
     periods = {}
-    for name, (expr, statistic) in solution.problem.question.spec.statistics.items():
-        values = np.broadcast_to(evaluate(expr, lookup), len(timeline.x) + 1)[:-1]
+    for name, values in series.items():
+        statistic = spec.statistics[name][1]
         value = float(_REDUCTIONS[statistic.of](values))
         statistics[name] = value if math.isfinite(value) else None
         if statistic.of in ("max", "min") and np.ptp(values) > 1e-9 * max(abs(value), 1):
-            periods[name] = int(
-                timeline.periods[np.argmax(np.abs(values - value) <= 1e-10 * np.ptp(values))]
-            )
+            reached = np.abs(values - value) <= 1e-10 * np.ptp(values)
+            periods[name] = spec.first_period + int(np.argmax(reached))
     return statistics, periods
 
 
-def _multipliers(solution: Solution) -> Table:
+def multipliers_of(solution: Solution) -> Table:
     problem = solution.problem
     table = problem.program(solution.ending).layout.tabled(solution.point.multipliers)
     shown = (problem.in_force.equal.any(axis=0)) | problem.period.of_kind("constraint")
@@ -136,7 +145,7 @@ def _restrictions(question: Question) -> list[str]:
     ]
 
 
-def _beyond_horizon(question: Question, horizon: int) -> list[str]:
+def beyond_horizon(question: Question, horizon: int) -> list[str]:
     end = question.spec.first_period + horizon
     return [
         f"The path of '{name}' changes after the horizon, which ends in {question.spec.time_unit} "

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -31,10 +32,15 @@ class Replay:
     warning: str | None = None
 
 
-def replay(plan: Solution, gain: float | None, settled: bool = False) -> Replay:
+def replay(
+    plan: Solution,
+    gain: float | None,
+    settled: bool = False,
+    valued: Callable[[Solution, int], float | None] = welfare_of,
+) -> Replay:
     """The plan over a longer horizon: with the rules resuming or, if they would not, re-planned."""
     problem, spec = plan.problem, plan.problem.question.spec
-    criterion, welfare = problem.question.reported, welfare_of(plan)
+    criterion, welfare = problem.question.reported, valued(plan, problem.horizon)
     assert criterion is not None and welfare is not None
     resumes = rules_resume(problem, plan.ending) and not _is_peg(plan)
     if not resumes and criterion.stops_at_horizon(problem.discount):
@@ -59,7 +65,7 @@ def replay(plan: Solution, gain: float | None, settled: bool = False) -> Replay:
                 warning=f"The horizon of {counted(problem.horizon, spec.time_unit)} may be too "
                 f"short: the plan could not be replayed over {horizon:,} ({error})"
             )
-        replayed = welfare_of(longer, problem.horizon)
+        replayed = valued(longer, problem.horizon)
         assert replayed is not None
         if abs(replayed - welfare) > allowed:
             return Replay(replayed, horizon, _too_short(plan, longer, welfare, replayed, gain))

@@ -44,6 +44,9 @@ class Problem:
     promises: Array | None = None
     # The rows whose multiplier the planner's steady state does not determine.
     free_promises: tuple[str, ...] = ()
+    # For a plan that carries on an earlier one: that plan's price of each row, in as many periods
+    # before the first as the longest lead. They stand for `promises` and for the `first` term.
+    kept: Array | None = None
 
     @cached_property
     def discount(self) -> float:
@@ -119,6 +122,9 @@ class Problem:
         if before:
             outside[after:] += self.promises
         weights = np.vstack([regime.weights, outside])
+        if self.planning and self.kept is not None:
+            weights[len(weights) - before :] = self.kept
+            weights[0, [row.label == "welfare (first)" for row in period.rows]] = 0.0
         if self.planning:
             last = [row.kind == "welfare" and row.name == "last" for row in period.rows]
             weights[self.horizon - 1, last] = -1.0
