@@ -19,17 +19,21 @@ if TYPE_CHECKING:
         TimeLimitError,
     )
     from optpol.language.declarations import Output, Param, Statistic, Target, Var, Variant, Welfare
+    from optpol.language.estimation import Estimation, Observable, Prior
     from optpol.language.model import Model
 
 __all__ = [
     "Comparison",
+    "Estimation",
     "InfeasibleError",
     "InputError",
     "Model",
+    "Observable",
     "OptpolError",
     "OptpolWarning",
     "Output",
     "Param",
+    "Prior",
     "Result",
     "SolveError",
     "Statistic",
@@ -52,6 +56,7 @@ __all__ = [
 _MODULES = (
     "errors",
     "language.declarations",
+    "language.estimation",
     "language.model",
     "api.models",
     "api.results",

@@ -84,6 +84,11 @@ def test_numpy_and_casadi_agree(name):
     period = Period((Row("equation", "e", tree),), ("y",), (), ("a",), frozenset())
     compiled = period.values(np.array([[0.5]]), np.array([2.0]))
     assert compiled[0, 0] == pytest.approx(number(tree, VALUES), rel=1e-14)
+    # Many periods at once take another route than one.
+    slots = np.linspace(-0.9, 0.9, 200)[:, None]
+    for mapped in (period.values, period.slopes.evaluate, period.curvatures.evaluate):
+        singly = np.vstack([mapped(line[None], np.array([2.0])) for line in slots])
+        assert mapped(slots, np.array([2.0])) == pytest.approx(singly, rel=1e-13, nan_ok=True)
 
 
 @pytest.mark.parametrize(

@@ -7,6 +7,7 @@ import runpy
 import shutil
 import subprocess
 import sys
+import tomllib
 
 import optpol
 
@@ -57,6 +58,13 @@ def test_the_manuals_examples_run(root, tmp_path, monkeypatch):
     for name, blocks in pages.items():
         (tmp_path / f"{name}.py").write_text("\n".join(blocks), "utf-8")
         runpy.run_path(f"{name}.py")
+
+
+def test_the_wheel_lists_every_package(root):
+    listed = tomllib.loads((root / "pyproject.toml").read_text())["tool"]["setuptools"]["packages"]
+    found = [*root.glob("optpol/**/__init__.py"), *root.glob("problems/**/__init__.py")]
+    names = (".".join(path.parent.relative_to(root).parts) for path in found)
+    assert set(listed) == {re.sub("^problems", "optpol.problems", name) for name in names}
 
 
 def test_the_wheel_works_away_from_the_checkout(root, tmp_path):

@@ -20,6 +20,7 @@ from optpol.language.evaluation import Array
 from optpol.language.question import Question, is_automatic, read_horizon, read_time_limit
 from optpol.nlp.problem import Problem
 from optpol.solvers import watch
+from optpol.solvers.backends.choice import current_backend
 from optpol.solvers.diagnosis import out_of_time
 
 
@@ -61,6 +62,7 @@ def with_costs(run: Run, progress: watch.Watch) -> Run:
         solve_seconds=time.monotonic() - progress.began,
         iterations=progress.iterations.total(),
         checks={**run.checks, "ipopt_iterations": progress.iterations["ipopt"]},
+        versions=run.versions | current_backend().provenance,
     )
 
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import hashlib
 import time
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -18,6 +18,7 @@ from optpol.analysis.record import versions
 from optpol.analysis.swept import Cell, Swept, grid_points
 from optpol.errors import OptpolError, TimeLimitError
 from optpol.language.question import Question
+from optpol.solvers.backends.choice import Backend, using
 from optpol.solvers.verification import Start
 
 
@@ -30,6 +31,7 @@ class Task:
     horizon: int
     automatic: bool
     time_limit: float | None
+    backend: Backend = field(default_factory=Backend)
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +43,12 @@ class Design:
     horizon: int
     automatic: bool
     time_limit: float | None
+    backend: Backend = field(default_factory=Backend)
 
     @cached_property
     def tasks(self) -> list[Task]:
         return [
-            Task(question, values, self.horizon, self.automatic, self.time_limit)
+            Task(question, values, self.horizon, self.automatic, self.time_limit, self.backend)
             for question in self.questions.values()
             for values in grid_points(self.grid)
         ]
@@ -53,7 +56,8 @@ class Design:
     @cached_property
     def fingerprint(self) -> str:
         asked = (self.questions, self.grid, self.horizon, self.automatic)
-        return hashlib.sha256(repr(asked).encode()).hexdigest()
+        route = "" if self.backend == Backend() else repr(self.backend)
+        return hashlib.sha256((repr(asked) + route).encode()).hexdigest()
 
     def route(self) -> list[int]:
         """The cells in an order that turns at the edges, so that each follows a neighbour."""
@@ -87,7 +91,7 @@ class Design:
             cells=[cells[index] for index in range(len(self.tasks))],
             solve_seconds=sum(cell["seconds"] for cell in cells.values()),
             notes=notes,
-            versions=versions(),
+            versions=versions() | self.backend.provenance,
             fingerprint=self.fingerprint,
         )
 
@@ -96,7 +100,7 @@ def solve_cell(task: Task, near: Start | None) -> tuple[Cell, Start | None]:
     """The cell, and the start for the next. A failure is a cell too."""
     began, question = time.monotonic(), task.question
     try:
-        with supervised(task.time_limit):
+        with using(task.backend), supervised(task.time_limit):
             question = replace(question, spec=question.spec.with_values(task.values))
             problem = problem_of(question, len(near.x) if near else task.horizon)
             if task.automatic:

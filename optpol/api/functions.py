@@ -31,7 +31,9 @@ from optpol.language.question import (
 )
 from optpol.language.schedules import whole_number
 from optpol.report.store import load_stored
+from optpol.solvers.backends.choice import read_backend, using
 
+BackendName = Literal["casadi", "cyipopt", "pyomo"]
 Window = tuple[int | None, int | None]
 
 
@@ -44,6 +46,8 @@ def solve(
     change_cost: float | Mapping[str, float] | None = None,
     guess: Result | Source | None = None,
     time_limit: float | None = None,
+    backend: BackendName = "casadi",
+    ipopt_options: Mapping[str, int | float | str] | None = None,
 ) -> Result:
     """The equilibrium under the model's rules, verified.
 
@@ -56,13 +60,16 @@ def solve(
         change_cost: as in `plan`, so that a rule can be judged under the same cost.
         guess: an earlier run to start from. None is ever needed.
         time_limit: in seconds.
+        backend: the route to IPOPT; "cyipopt" and "pyomo" are extras.
+        ipopt_options: by name, as `{"linear_solver": "ma57"}`; they override optpol's.
 
     Raises:
         InputError: the model or an argument is wrong.
         SolveError: no verified answer was found.
     """
     question = equilibrium_question(model_of(model)._spec, welfare, paths, change_cost)
-    return _ask(question, horizon, guess, 1, time_limit)
+    with using(read_backend(backend, ipopt_options, [question])):
+        return _ask(question, horizon, guess, 1, time_limit)
 
 
 def plan(
@@ -82,6 +89,8 @@ def plan(
     formulation: Literal["direct", "conditions"] = "direct",
     guess: Result | Source | None = None,
     time_limit: float | None = None,
+    backend: BackendName = "casadi",
+    ipopt_options: Mapping[str, int | float | str] | None = None,
 ) -> Result:
     """The paths of the instruments that maximise welfare, verified and replayed.
 
@@ -117,7 +126,8 @@ def plan(
         inherited=inherited,
         formulation=formulation,
     )
-    return _ask(question, horizon, guess, whole_number(starts, "`starts`", 1), time_limit)
+    with using(read_backend(backend, ipopt_options, [question])):
+        return _ask(question, horizon, guess, whole_number(starts, "`starts`", 1), time_limit)
 
 
 def tune(
@@ -129,6 +139,8 @@ def tune(
     horizon: int | Literal["auto"] | None = None,
     welfare: str | None = None,
     time_limit: float | None = None,
+    backend: BackendName = "casadi",
+    ipopt_options: Mapping[str, int | float | str] | None = None,
     **planner: Any,
 ) -> Result:
     """The parameter values that maximise welfare; they are in the result's `parameters`.
@@ -145,7 +157,7 @@ def tune(
     question = outer_questions(spec, {"": instruments}, welfare, paths, planner)[""]
     if question.reported is None:
         raise InputError("the model has no welfare criterion to maximise. Give it `welfare`.")
-    with _framing_iterates():
+    with using(read_backend(backend, ipopt_options, [question])), _framing_iterates():
         run = tuning.tune(question, read_bounds(spec, coefficients), horizon, time_limit)
     _warn(run.warnings, 3)
     return Result(run)
@@ -162,6 +174,8 @@ def sweep(
     horizon: int | Literal["auto"] | None = None,
     welfare: str | None = None,
     time_limit: float | None = None,
+    backend: BackendName = "casadi",
+    ipopt_options: Mapping[str, int | float | str] | None = None,
     jobs: int | None = None,
     scheduler: str | None = None,
     out: Source | None = None,
@@ -189,12 +203,14 @@ def sweep(
     spec = model_of(model).update(statistics=statistics)._spec
     label = "plan" if instruments else "equilibrium"
     labelled = as_mapping("regimes", regimes) or {label: instruments}
+    questions = outer_questions(spec, labelled, welfare, paths, planner)
     design = Design(
-        outer_questions(spec, labelled, welfare, paths, planner),
+        questions,
         read_grid(spec, over),
         read_horizon(spec, horizon),
         is_automatic(spec, horizon),
         read_time_limit(time_limit),
+        read_backend(backend, ipopt_options, questions.values()),
     )
     count = None if jobs is None else whole_number(jobs, "`jobs`", 1)
     folder = None if out is None else Path(out)

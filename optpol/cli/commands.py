@@ -13,6 +13,8 @@ from typing import Any
 import optpol
 from optpol.api.models import installed, load_model
 from optpol.cli.options import (
+    _assignment,
+    _number,
     by_instrument,
     coefficients_of,
     grid_of,
@@ -114,11 +116,13 @@ def show(flags: Namespace) -> None:
 
 def check(flags: Namespace) -> None:
     from optpol.analysis.diagnostics import diagnose
+    from optpol.solvers.backends.choice import read_backend, using
 
     question = equilibrium_question(model_of(flags)._spec, flags.welfare)
+    backend = read_backend(flags.backend, _ipopt_options(flags), [question])
     findings: list[tuple[str, str]] = []
     try:
-        with showing_progress(flags.verbose):
+        with using(backend), showing_progress(flags.verbose):
             diagnose(question, horizon_of(flags), flags.time_limit, findings)
     finally:
         print(facts_text(findings), flush=True)
@@ -143,7 +147,18 @@ def _folder(flags: Namespace) -> Path | None:
 
 
 def _solver_options(flags: Namespace) -> dict[str, Any]:
-    return {"horizon": horizon_of(flags), "welfare": flags.welfare, "time_limit": flags.time_limit}
+    return {
+        "horizon": horizon_of(flags),
+        "welfare": flags.welfare,
+        "time_limit": flags.time_limit,
+        "backend": flags.backend,
+        "ipopt_options": _ipopt_options(flags),
+    }
+
+
+def _ipopt_options(flags: Namespace) -> dict[str, Any]:
+    pairs = (_assignment("--ipopt", text, "linear_solver=ma57") for text in flags.ipopt)
+    return {name: _number(value) for name, value in pairs}
 
 
 def _check_outputs(flags: Namespace) -> None:

@@ -75,6 +75,13 @@ def solver_flags(parser: argparse.ArgumentParser) -> Any:
     group.add_argument(
         "--time-limit", type=float, metavar="SECONDS", help="give up after this long"
     )
+    group.add_argument(
+        "--backend",
+        choices=["casadi", "cyipopt", "pyomo"],
+        default="casadi",
+        help="the route to IPOPT (default: casadi; the others are extras)",
+    )
+    repeatable(group, "--ipopt", "NAME=VALUE", "an option of IPOPT's, as linear_solver=ma57")
     group.add_argument("--verbose", action="store_true", help="print every stage of the solve")
     return group
 

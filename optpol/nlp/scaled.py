@@ -55,43 +55,43 @@ class ScaledProgram:
         layout, x = program.layout, start.x
         self.program, self.units = program, units
         self._is_bound = program.bounded[layout.row_index] >= 0
-        self._rows = layout.constrained[~self._is_bound]
-        self._row_units = RowUnits.of(program, x, units).only(~self._is_bound)
+        self.rows = layout.constrained[~self._is_bound]
+        self.row_units = RowUnits.of(program, x, units).only(~self._is_bound)
         factor = program.discount**layout.row_dates
         self.least_weight = factor[layout.horizon - 1]
         self._present = np.maximum(factor[layout.row_time], 1e-200) / worth
-        self._cost = (program.weights * factor[:, None]).ravel() / worth
-        self._scored = np.flatnonzero(self._cost)
-        self._centre = units.encode(x)
-        self._last = _Evaluation(program, units, self._centre)
-        self._cost_at_start = self._last.rows[self._scored]
-        self._pull = restrained(program, units).ravel() * proximity * factor[layout.column_time]
+        self.cost = (program.weights * factor[:, None]).ravel() / worth
+        self._scored = np.flatnonzero(self.cost)
+        self.centre = units.encode(x)
+        self._last = _Evaluation(program, units, self.centre)
+        self.cost_at_start = self._last.rows[self._scored]
+        self.pull = restrained(program, units).ravel() * proximity * factor[layout.column_time]
         # With nothing left to choose, a step does not depend on the curvature.
-        self._square = bool(layout.equal.sum() == len(self._rows) == layout.size)
+        self._square = bool(layout.equal.sum() == len(self.rows) == layout.size)
         self._lay_out_derivatives()
         self._lay_out_bounds(x)
-        self.start = np.clip(self._centre, self.lower, self.upper)
+        self.start = np.clip(self.centre, self.lower, self.upper)
         self.row_lower = np.where(layout.inequality[~self._is_bound], -np.inf, 0.0)
         duals = start.multipliers * self._present
-        self.row_duals = duals[~self._is_bound] * self._row_units.at(self._centre)
+        self.row_duals = duals[~self._is_bound] * self.row_units.at(self.centre)
         self.bound_duals = np.bincount(
             self._bound_column, duals[self._is_bound] * self._bound_unit, layout.size
         )
 
     def objective(self, y: Array) -> float:
-        rows = self._at(y).rows[self._scored] - self._cost_at_start
-        penalty = np.sum(self._pull * (y - self._centre) ** 2) / 2
-        return float(np.sum(self._cost[self._scored] * rows) + penalty)
+        rows = self._at(y).rows[self._scored] - self.cost_at_start
+        penalty = np.sum(self.pull * (y - self.centre) ** 2) / 2
+        return float(np.sum(self.cost[self._scored] * rows) + penalty)
 
     def gradient(self, y: Array) -> Array:
-        return self._slope(y, self._cost) * self._at(y).sizes + self._pull * (y - self._centre)
+        return self._slope(y, self.cost) * self._at(y).sizes + self.pull * (y - self.centre)
 
     def constraints(self, y: Array) -> Array:
-        return self._at(y).rows[self._rows] / self._row_units.at(y)
+        return self._at(y).rows[self.rows] / self.row_units.at(y)
 
     def jacobian(self, y: Array) -> Array:
         """The entries of `jacobian_pattern`."""
-        through_unit = -self.constraints(y)[self._row_units.carried]
+        through_unit = -self.constraints(y)[self.row_units.carried]
         return self.jacobian_pattern.data(np.concatenate([self._slopes(y), through_unit]))
 
     def hessian(self, y: Array, cost_weight: float, duals: Array) -> Array:
@@ -99,21 +99,21 @@ class ScaledProgram:
         if self._square:
             return np.zeros(0)
         x, entries = self._at(y).x, self.program.second_order
-        prices, sizes = cost_weight * self._cost, self._at(y).sizes
-        prices[self._rows] += duals / self._row_units.at(y)
+        prices, sizes = cost_weight * self.cost, self._at(y).sizes
+        prices[self.rows] += duals / self.row_units.at(y)
         direct = self.program.curvatures(x) * prices[entries.row] * sizes[entries.columns].prod(0)
         # The chain rule: through x = unit·exp(y), and through the units of the carried rows.
         bent = (x * self.units.logged).ravel() * self._slope(y, prices)
         cross = -(self._slopes(y) * duals[self._entry_row])[self._crossing]
-        own = (duals * self.constraints(y))[self._row_units.carried]
-        parts = [direct[self._upper], bent + cost_weight * self._pull, cross * self._twice, own]
+        own = (duals * self.constraints(y))[self.row_units.carried]
+        parts = [direct[self._upper], bent + cost_weight * self.pull, cross * self._twice, own]
         return self.hessian_pattern.data(np.concatenate(parts))
 
     def point(self, y: Array, row_duals: Array, bound_duals: Array) -> Point:
         duals = np.empty(len(self._is_bound))
         # Divided by a vanishing unit, a multiplier that is only noise would come out huge.
-        noise = self._row_units.carried & (np.abs(row_duals) < 1e-8)
-        duals[~self._is_bound] = np.where(noise, 0, row_duals / self._row_units.at(y))
+        noise = self.row_units.carried & (np.abs(row_duals) < 1e-8)
+        duals[~self._is_bound] = np.where(noise, 0, row_duals / self.row_units.at(y))
         pushing = np.maximum(bound_duals[self._bound_column] / self._bound_unit, 0)
         duals[self._is_bound] = pushing * self._tightest
         return Point(self.units.decode(y), duals / self._present)
@@ -134,28 +134,28 @@ class ScaledProgram:
         """The Jacobian's entries, were the rows' units constant."""
         slopes = self._at(y).slopes[self._entry_source]
         sizes = self._at(y).sizes[self._entry_column]
-        return slopes * sizes / self._row_units.at(y)[self._entry_row]
+        return slopes * sizes / self.row_units.at(y)[self._entry_row]
 
     def _lay_out_derivatives(self) -> None:
-        layout, carried = self.program.layout, self._row_units.carried
-        entries, carriers = layout.jacobian[0], self._row_units.carrier[carried]
+        layout, carried = self.program.layout, self.row_units.carried
+        entries, carriers = layout.jacobian[0], self.row_units.carrier[carried]
         general = self.program.bounded[entries.row % len(layout.period.rows)] < 0
         self._entry_source, self._entry_column = (
             entries.source[general],
             entries.columns[0][general],
         )
-        self._entry_row = np.searchsorted(self._rows, entries.row[general])
+        self._entry_row = np.searchsorted(self.rows, entries.row[general])
         self.jacobian_pattern = Pattern(
             np.concatenate([self._entry_row, np.flatnonzero(carried)]),
             np.concatenate([self._entry_column, carriers]),
-            (len(self._rows), layout.size),
+            (len(self.rows), layout.size),
         )
         if self._square:
             self.hessian_pattern = Pattern(carriers[:0], carriers[:0], (layout.size, layout.size))
             return
         pairs, diagonal = self.program.second_order.columns, np.arange(layout.size)
         self._upper, self._crossing = pairs[0] <= pairs[1], carried[self._entry_row]
-        cross = np.array([self._entry_column, self._row_units.carrier[self._entry_row]])
+        cross = np.array([self._entry_column, self.row_units.carrier[self._entry_row]])
         cross = np.sort(cross[:, self._crossing], axis=0)
         self._twice = 1 + (cross[0] == cross[1])
         rows, columns = np.hstack([pairs[:, self._upper], [diagonal] * 2, cross, [carriers] * 2])

@@ -8,7 +8,7 @@ safely, they are carried into the next period. By Sylvester's law the signs add 
 from __future__ import annotations
 
 import numpy as np
-from scipy.linalg.lapack import dsytrf, dsytrs
+from scipy.linalg.lapack import dsysv
 
 from optpol.language.evaluation import Array
 from optpol.nlp.program import Matrix
@@ -37,7 +37,8 @@ def negative_eigenvalues(matrix: Matrix, times: Array) -> int:
         front[delayed + row[later], delayed + column[later]] = ordered.data[entries][later]
         front[: len(carried), : len(carried)] += carried
         pivot, coupling = front[:, : len(front)], front[:, len(front) :]
-        negative, carried = _eliminated(pivot, coupling) or _eliminated_in_part(pivot, coupling)
+        whole = None if delayed else _eliminated(pivot, coupling)
+        negative, carried = whole or _eliminated_in_part(pivot, coupling)
         count += negative
     return count
 
@@ -45,16 +46,14 @@ def negative_eigenvalues(matrix: Matrix, times: Array) -> int:
 def _eliminated(pivot: Array, coupling: Array) -> tuple[int, Array] | None:
     """The pivot's negative eigenvalues and what it adds to the next block, if that is moderate."""
     used = np.flatnonzero(coupling.any(axis=0))
-    factors, swaps, singular = dsytrf(pivot, lower=True, lwork=32 * len(pivot))
-    if singular:
+    if not len(used):
+        return None
+    reaching = coupling[:, used]
+    factors, swaps, solved, singular = dsysv(pivot, reaching, lower=True, lwork=32 * len(pivot))
+    if singular or not np.abs(solved).max() * min(np.abs(reaching).max(), 1) < _GROWTH:
         return None
     carried = np.zeros((coupling.shape[1],) * 2)
-    if len(used):
-        reaching = coupling[:, used]
-        solved = dsytrs(factors, swaps, reaching, lower=True)[0]
-        if not np.abs(solved).max() * min(np.abs(reaching).max(), 1) < _GROWTH:
-            return None
-        carried[used[:, None], used] = -reaching.T @ solved
+    carried[used[:, None], used] = -reaching.T @ solved
     # Bunch and Kaufman's blocks of two, marked by negative swaps, have one eigenvalue of each sign.
     singles = swaps > 0
     negative = np.count_nonzero(factors.diagonal()[singles] < 0) + np.count_nonzero(~singles) // 2
