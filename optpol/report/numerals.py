@@ -44,7 +44,7 @@ def decimal_marks(cells: Iterable[str]) -> dict[str, str]:
     marks: dict[str, str] = {}
     for cell in cells:
         if not isinstance(cell, Exact) and len(found := readings(cell)) == 1:
-            marks.setdefault(*found, cell)
+            marks.setdefault(next(iter(found)), cell)
     return marks
 
 
