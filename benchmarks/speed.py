@@ -1,80 +1,96 @@
-"""Time optpol's commands as a user runs them, and see how they grow with the horizon.
+"""Time optpol beside Dynare and econpizza, after checking that the answers agree.
 
-python benchmarks/speed.py [--runs N]        (needs a Unix, for the peak memory)
+python benchmarks/speed.py [--runs N] [--dynare FOLDER] [--econpizza PYTHON]
 """
 
 import argparse
-import json
-import os
-import subprocess
-import sys
+import re
+import shutil
 import tempfile
-import time
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
-from statistics import median
 
-# By command: its welfare, from prototypes that share no code with optpol; then its budgets of
-# solve seconds and megabytes.
-COMMANDS = {
-    "plan ert": (1765.959537, 1.5, 400),
-    "plan ert --horizon 2500": (1765.957150, None, None),
-    "solve henk --horizon 500": (15719.1269, 1, 600),
-    "plan henk --horizon 500": (15728.6971, 4, 600),
-    "sweep henk --over xi=0:60:13 --horizon 500": (15719.1269, 2.5, 600),
-}
+from processes import Measured, measure, middle, optpol, ratio
+
+PEERS = Path(__file__).with_name("peers")
 
 
-def measure(*arguments: str) -> dict[str, float]:
-    """Wall seconds and peak megabytes of one whole process."""
-    began = time.perf_counter()
-    with subprocess.Popen(
-        [sys.executable, "-m", "optpol", *arguments],
-        stdout=subprocess.DEVNULL,
-        stderr=subprocess.DEVNULL,
-    ) as process:
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit(f"optpol {' '.join(arguments)} failed")
-    unit = 1 if sys.platform == "darwin" else 1024
-    return {"wall": time.perf_counter() - began, "memory": usage.ru_maxrss * unit / 1e6}
+@dataclass(frozen=True)
+class Case:
+    command: str
+    peer: str
+    # The least that the peer's time over optpol's should be, as whole processes.
+    wanted: float = 0.0
+    # How far welfare may differ.
+    tolerance: float = 1e-5
 
 
-def solve(command: str) -> dict[str, float]:
+# The peer's HeNK files end on "no change", which matters once a lockdown draws the epidemic out.
+DYNARE = [
+    Case("plan ert", "ert -DRAMSEY", 2),
+    Case("plan henk --horizon 500", "henk_ramsey", 2, 1e-4),
+    Case(
+        "sweep henk --over xi=0:60:13 --horizon 500 --terminal no-change", "henk_taylor -DSWEEP", 1
+    ),
+    Case("solve henk --horizon 500", "henk_taylor", 1 / 1.5, 1e-4),
+]
+ECONPIZZA = Case("solve ert", "ert_econpizza.py")
+
+
+def dynare(library: str, arguments: str) -> Measured:
+    """Its solve time leaves out Octave's start and the preprocessor."""
     with tempfile.TemporaryDirectory() as folder:
-        figures = measure(*command.split(), "--no-plots", "--out", folder)
-        summary = json.loads(Path(folder, "summary.json").read_text())
-    welfare = summary.get("cells", [summary])[0]["welfare"]
-    if abs(welfare / COMMANDS[command][0] - 1) > 1e-8:
-        raise SystemExit(f"optpol {command} gives the wrong answer: {welfare}")
-    return figures | {"solve": summary["solve_seconds"]}
+        name = f"{arguments.split()[0]}.mod"
+        text = (PEERS / name).read_text().replace("\ninitval;", "\nbegan = tic;\ninitval;")
+        Path(folder, name).write_text(f"{text}\nfprintf('seconds %f\\n', toc(began));\n")
+        script = f"addpath('{library}'); dynare {arguments}"
+        return with_answers(measure(["octave", "--eval", script], folder))
+
+
+def econpizza(python: str, script: str) -> Measured:
+    """Its solve time includes the compilation."""
+    with tempfile.TemporaryDirectory() as folder:
+        shutil.copytree(PEERS, folder, dirs_exist_ok=True)
+        return with_answers(measure([python, script], folder))
+
+
+def with_answers(run: Measured) -> Measured:
+    welfare = tuple(map(float, re.findall(r"welfare (\S+)", run.output)))
+    seconds = re.findall(r"^seconds (\S+)", run.output, re.MULTILINE)
+    return replace(run, welfare=welfare, solve=float(seconds[0]))
+
+
+def compared(case: Case, peer: Callable[[str], Measured], name: str, runs: int) -> bool:
+    pairs = [(optpol(*case.command.split()), peer(case.peer)) for _ in range(runs + 1)]
+    ours, theirs = zip(*pairs[1:], strict=True)
+    # A peer also prints the steps of its homotopy.
+    answers = zip(ours[0].welfare, theirs[0].welfare[-len(ours[0].welfare) :], strict=True)
+    if (gap := max(abs(a - b) for a, b in answers)) > case.tolerance:
+        raise SystemExit(f"optpol {case.command} and {name} differ in welfare by {gap:.2g}")
+    cells = [
+        f"{middle(ours, figure):{form}} | {middle(theirs, figure):{form}}"
+        + (f" | {ratio(theirs, ours, figure):.1f}" if form == ".2f" else "")
+        for figure, form in (("wall", ".2f"), ("solve", ".2f"), ("megabytes", ".0f"))
+    ]
+    print(f"| `{case.command}` | {name} | {' | '.join(cells)} |", flush=True)
+    return ratio(theirs, ours, "wall") >= case.wanted
 
 
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--runs", type=int, default=5)
-    # In turn, so that a change in the machine's speed hits all alike.
-    rounds = [
-        {"--help": measure("--help"), **{command: solve(command) for command in COMMANDS}}
-        for _ in range(parser.parse_args().runs)
-    ]
-    rows: list[tuple[str, list[float], float | None]] = []
-    for command, (_, seconds, megabytes) in COMMANDS.items():
-        for figure, unit, budget in (
-            ("solve", "s", seconds),
-            ("wall", "s", None),
-            ("memory", "MB", megabytes),
-        ):
-            rows.append(
-                (f"{command}: {figure} ({unit})", [r[command][figure] for r in rounds], budget)
-            )
-    growth = [r["plan ert --horizon 2500"]["solve"] / r["plan ert"]["solve"] for r in rounds]
-    rows.append(("plan ert, 2,500 over 250 weeks: solve", growth, 20))
-    rows.append(("--help: wall (s)", [r["--help"]["wall"] for r in rounds], 0.3))
-    print(f"{'':58}{'median':>8}{'min':>8}{'max':>8}{'budget':>8}")
-    for label, values, budget in rows:
-        cells = "".join(f"{f(values):8.3g}" for f in (median, min, max))
-        print(f"{label:58}{cells}{budget or '':>8}")
-    return int(any(budget and median(values) > budget for _, values, budget in rows))
+    parser.add_argument("--runs", type=int, default=7)
+    parser.add_argument("--dynare", default="/usr/lib/dynare/matlab", help="its matlab folder")
+    parser.add_argument("--econpizza", metavar="PYTHON", help="an interpreter that has it")
+    flags = parser.parse_args()
+    if not (shutil.which("octave") and Path(flags.dynare).is_dir()):
+        raise SystemExit("This needs Octave and Dynare. Install them, or give --dynare FOLDER.")
+    print("| | Peer | Process (s) | Peer's | Ratio | Solve (s) | Peer's | Ratio | MB | Peer's |")
+    met = [compared(case, partial(dynare, flags.dynare), "Dynare", flags.runs) for case in DYNARE]
+    if flags.econpizza:
+        compared(ECONPIZZA, partial(econpizza, flags.econpizza), "econpizza", flags.runs)
+    return int(not all(met))
 
 
 if __name__ == "__main__":
