@@ -5,6 +5,8 @@ Numbers in comments are the paper's equations. A period is a week; r and Pi are 
 
 from optpol import Model, Output, Param, Statistic, Var, Variant, Welfare
 
+from .estimation import ESTIMATED, ESTIMATION
+
 __all__ = ["model"]
 
 POPULATION = "% of initial population"
@@ -161,12 +163,14 @@ model = Model(
     },
     initial={"S": "1 - I0", "I": "I0", "R": 0},
     variants={
+        "estimated": ESTIMATED,
         "imperfect": IMPERFECT_RISK_SHARING,
         "nk": Variant("no epidemic: the plain New Keynesian model", parameters={"I0": 0}),
         "smoothing": Variant(
             "moving the interest rate is costly (38)", parameters={"lambda_r": 650}
         ),
     },
+    estimation=ESTIMATION,
     outputs={
         "infected": Output("100*I", "Infected", POPULATION),
         "deaths": Output("100*D", "Deaths", POPULATION),
