@@ -21,10 +21,16 @@ if TYPE_CHECKING:
     from optpol.language.declarations import Output, Param, Statistic, Target, Var, Variant, Welfare
     from optpol.language.estimation import Estimation, Observable, Prior
     from optpol.language.model import Model
+    from optpol.language.recipes import DataRecipe, DataSource
 
 __all__ = [
     "Comparison",
+<<<<<<< Updated upstream
     "Estimation",
+=======
+    "DataRecipe",
+    "DataSource",
+>>>>>>> Stashed changes
     "InfeasibleError",
     "InputError",
     "Model",
@@ -55,6 +61,7 @@ __all__ = [
 # From light to heavy: a model file needs no solver.
 _MODULES = (
     "errors",
+    "language.recipes",
     "language.declarations",
     "language.estimation",
     "language.model",

@@ -5,6 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import Any, NoReturn
 
+from optpol.cli import data
 from optpol.cli.flags import model_flags, output_flags, planner_flags, repeatable, solver_flags
 from optpol.errors import InputError
 
@@ -69,6 +70,7 @@ def build_parser() -> argparse.ArgumentParser:
     command("list", "list the bundled problems and their variants")
     show = command("show", "print a model's equations and parameters, or its planner's conditions")
     check = command("check", "diagnose a model: structure, steady state, roots, equilibrium")
+    data.add_flags(command("data", "build a problem's data from the publishers' files"))
     for each in (solve, plan, tune, sweep, show, check):
         model_flags(each)
     tune.add_argument(

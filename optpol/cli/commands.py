@@ -12,6 +12,7 @@ from typing import Any
 
 import optpol
 from optpol.api.models import installed, load_model
+from optpol.cli import data
 from optpol.cli.options import (
     _assignment,
     _number,
@@ -137,6 +138,7 @@ COMMANDS: dict[str, Callable[[Namespace], None]] = {
     "list": list_problems,
     "show": show,
     "check": check,
+    "data": data.run,
 }
 
 
