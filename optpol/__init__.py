@@ -25,12 +25,9 @@ if TYPE_CHECKING:
 
 __all__ = [
     "Comparison",
-<<<<<<< Updated upstream
-    "Estimation",
-=======
     "DataRecipe",
     "DataSource",
->>>>>>> Stashed changes
+    "Estimation",
     "InfeasibleError",
     "InputError",
     "Model",
