@@ -41,24 +41,24 @@ class Companion:
                 f"with one for each further lead and lag the model has {n:,} variables, and a "
                 f"first-order solution takes {MAX_VARIABLES:,}. Shorten the longest, or use solve."
             )
-        labels = [
-            to_text(Symbol(name, offset + (name in spec.predetermined)))
-            for name, offset in self._index
-        ]
-        self.variables = [
-            label if j >= count else name
-            for j, ((name, _), label) in enumerate(zip(self._index, labels, strict=True))
-        ]
-        self.equations = [*expansion.equations, *(f"the definition of {v}" for v in labels[count:])]
+
+        def label(j: int, back: int = 0) -> str:
+            name, offset = keys[j]
+            return to_text(Symbol(name, offset + (name in spec.predetermined) - back))
+
+        keys, added = list(self._index), [*range(count, n)]
+        self.variables = [*spec.variables, *map(label, added)]
+        self.equations = [*expansion.equations, *(f"the definition of {label(j)}" for j in added)]
         places = [(row, *self._place(*pair)) for row, pair in placed]
-        places += [(j, *self._place(*pair)) for pair, j in list(self._index.items())[count:]]
-        places += [(j, _NOW, j) for j in range(count, n)]
+        places += [(j, *self._place(*keys[j])) for j in added]
+        places += [(j, _NOW, j) for j in added]
         self._links = np.repeat([-1.0, 1.0], n - count)
         self._row, block, self._column = np.array(places, dtype=int).reshape(-1, 3).T
         remembered = np.array([self._place(*pair)[1] for pair in pasts], dtype=int)
         self.lagged = np.union1d(self._column[block == _BEHIND], remembered)
         self.led = np.unique(self._column[block == _AHEAD])
         self.states = tuple(self.variables[j] for j in self.lagged)
+        self.inherited = tuple(label(j, 1) for j in self.lagged)
         self._endogenous = block != _SHOCKED
         blocks = (self.led, np.arange(n), self.lagged, np.arange(len(self._shocks)))
         self._ends = np.cumsum([0, *map(len, blocks)]).tolist()
@@ -87,11 +87,10 @@ class Companion:
         count = len(self.lagged)
         levels, moves = policy * units[:, None], policy[self.lagged]
         inputs = np.diag(np.append(units[self.lagged], np.ones(len(self._shocks))))
-        tables = [inputs, levels]
+        tables, expected = [inputs, levels], levels[self._foreseen]
         for _ in range(self._furthest):
-            tables.append(
-                tables[-1][self._foreseen if len(tables) == 2 else slice(None), :count] @ moves
-            )
+            expected = expected[:, :count] @ moves
+            tables.append(expected)
         weights = np.zeros((self._series, len(self._lines)))
         weights[self._weighted] = slopes[self._reported]
         return weights @ np.vstack(tables)[self._lines]

@@ -13,7 +13,8 @@ import numpy as np
 from optpol.language.evaluation import KINKS, Array, fold
 from optpol.language.expressions import Call, Expr, Number, Symbol, nodes, subtract, symbols, terms
 from optpol.language.spec import Spec, in_order_of_use
-from optpol.nlp.period import _CASADI, Mapped
+from optpol.nlp.mapped import Mapped
+from optpol.nlp.period import _CASADI
 
 # From the unknowns and the given parameters, one array for each part that was compiled.
 Compiled = Callable[[Array, Array], list[Array]]

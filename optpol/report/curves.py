@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -23,6 +23,11 @@ class Curves:
     figures: Mapping[str, list[str]]
     # Whether each point is marked, as a solved cell is.
     marked: bool = False
+    # Standard errors by series, and what each figure adds to the title.
+    errors: Table = field(default_factory=dict)
+    titles: Mapping[str, str] = field(default_factory=dict)
+    # Whether the series are deviations, drawn whole and against zero.
+    deviations: bool = False
 
 
 def run_curves(runs: Mapping[str, Run]) -> dict[str, Curves]:

@@ -79,6 +79,11 @@ def draw(figure: Figure, runs: Mapping[str, Curves], panels: Sequence[str], titl
                 if run.marked:
                     style |= {"marker": _MARKERS[1 + k % 3], "markevery": 1 + len(run.x) // 40}
                 (handles[label],) = axes.plot(run.x, run.series[name], lw=1.5, ms=3, **style)
+                if name in run.errors:
+                    ends = [run.series[name] + side * run.errors[name] for side in (-2, 2)]
+                    axes.fill_between(run.x, *ends, color=style["color"], alpha=0.15, lw=0)
+        if holders[0].deviations:
+            axes.axhline(0, color="0.5", lw=0.6, zorder=1.9)
         description, unit = holders[0].labels[name]
         _dress(axes, np.concatenate([run.series[name] for run in holders]))
         if span:
@@ -87,7 +92,9 @@ def draw(figure: Figure, runs: Mapping[str, Curves], panels: Sequence[str], titl
         axes.set_ylabel(unit, fontsize=8, parse_math=False)
         if index >= count - columns:
             axes.set_xlabel(textwrap.fill(holders[0].x_label, 45), fontsize=8, parse_math=False)
-    figure.suptitle(title, fontsize=11, parse_math=False)
+    first = next(iter(runs.values()))
+    added = [text for name, text in first.titles.items() if first.figures[name] == list(panels)]
+    figure.suptitle("\n".join([title, *added[:1]]), fontsize=11, parse_math=False)
     if len(runs) > 1:
         legend = figure.legend(
             handles.values(),
@@ -108,7 +115,7 @@ def _lively_span(runs: Mapping[str, Curves], panels: Sequence[str]) -> tuple[flo
     for run in runs.values():
         for values in (run.series[name] for name in panels if name in run.series):
             swing = np.ptp(values)
-            if run.marked or not np.isfinite(swing):
+            if run.marked or run.deviations or not np.isfinite(swing):
                 return None
             if swing > 1e-9 * max(abs(values[0]), 1e-2):
                 ends.append(run.x[np.flatnonzero(np.abs(values - values[-1]) > 0.01 * swing)[-1]])

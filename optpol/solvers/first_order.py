@@ -26,6 +26,8 @@ class FirstOrder:
 
     names: tuple[str, ...]
     states: tuple[str, ...]
+    # How the next period refers to each state, as 'k(-1)'.
+    inherited: tuple[str, ...]
     shocks: tuple[str, ...]
     steady: Array
     transition: Array
@@ -46,15 +48,7 @@ class FirstOrder:
 
     @cached_property
     def impulses(self) -> Array:
-        """A column for each orthogonal shock: Cholesky's factor, in the order of `shocks`."""
-        active = self.deviations > 0
-        rest, factor = self.correlation * np.outer(active, active), np.zeros_like(self.correlation)
-        for j in range(len(rest)):
-            # A shock that those before it explain has no impulse of its own.
-            if rest[j, j] > 1e-12:
-                factor[j:, j] = rest[j:, j] / np.sqrt(rest[j, j])
-                rest -= np.outer(factor[:, j], factor[:, j])
-        return self.deviations[:, None] * factor
+        return impulses_of(self.deviations, self.correlation)
 
     @property
     def has_unit_root(self) -> bool:
@@ -85,3 +79,23 @@ class FirstOrder:
         for t, push in enumerate(pushes):
             states[t + 1] = self.transition @ states[t] + push
         return states[:-1] @ self.loading.T + innovations @ self.direct.T
+
+    def responses(self, periods: int) -> Array:
+        """By period, series and orthogonal shock, after one standard deviation in the first."""
+        found = np.empty((periods, len(self.names), len(self.shocks)))
+        found[:1], states = self.direct @ self.impulses, self.impact @ self.impulses
+        for t in range(1, periods):
+            found[t], states = self.loading @ states, self.transition @ states
+        return found
+
+
+def impulses_of(deviations: Array, correlation: Array) -> Array:
+    """A column for each orthogonal shock: Cholesky's factor of the covariance, even if singular."""
+    active = deviations > 0
+    rest, factor = correlation * np.outer(active, active), np.zeros_like(correlation)
+    for j in range(len(rest)):
+        # A shock that those before it explain has no impulse of its own.
+        if rest[j, j] > 1e-12:
+            factor[j:, j] = rest[j:, j] / np.sqrt(rest[j, j])
+            rest -= np.outer(factor[:, j], factor[:, j])
+    return deviations[:, None] * factor

@@ -77,6 +77,7 @@ class Perturbation:
         return FirstOrder(
             self.names,
             shape.states,
+            shape.inherited,
             tuple(self.spec.shocks),
             steady,
             moves[:, :count],

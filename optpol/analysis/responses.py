@@ -1,0 +1,178 @@
+"""First-order impulse responses and moments, at one set of parameter values or several."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+
+from optpol.analysis.linearising import Linearised, experiment_of, linearise
+from optpol.analysis.moments import moments_of
+from optpol.analysis.responded import Case, Responded, check_columns, label_of
+from optpol.analysis.swept import grid_points
+from optpol.errors import InputError, OptpolError
+from optpol.language.evaluation import Array
+from optpol.language.expressions import Expr, Symbol, substitute, symbols
+from optpol.language.reader import known
+from optpol.language.schedules import whole_number
+from optpol.language.spec import Spec
+from optpol.language.structure import quoted
+from optpol.solvers.first_order import FirstOrder
+
+MAX_CASES = 24
+MAX_NUMBERS = 20_000_000
+
+
+def respond(
+    spec: Spec,
+    grid: dict[str, list[float]],
+    periods: object,
+    shocks: Sequence[str] | None,
+    instruments: tuple[str, ...] | None,
+) -> Responded:
+    began, experiment = time.monotonic(), experiment_of(spec)
+    points = overlaid(grid)
+    length = read_periods(spec, periods, len(points))
+    asked = asked_shocks(spec, shocks)
+    solved = []
+    for point in points:
+        with naming(point):
+            solved.append(linearise(spec.with_values(point), instruments))
+    active = active_shocks(spec, asked, [each.solution.deviations for each in solved])
+    outputs, derived, dropped = _outputs(solved)
+    check_columns([*spec.variables, *outputs], active, list(grid))
+    columns, cases = [list(spec.shocks).index(name) for name in active], []
+    for point, each, extra in zip(points, solved, derived, strict=True):
+        solution = each.solution
+        responses = np.hstack([part.responses(length) for part in (solution, *extra)])
+        if experiment.relative:
+            own = solution.impulses.diagonal()
+            responses *= 100 / np.where(own > 0, own, np.inf)
+        moments, checks = moments_of(solution), {"max_residual": solution.residual}
+        parameters = dict(solution.parameters)
+        cases.append(Case(point, parameters, responses[:, :, columns], None, moments, checks))
+    size = "an innovation of 100" if experiment.relative else "one standard deviation"
+    facts = [("Shocks", f"{', '.join(active)}: {size} in {spec.time_unit} 1")]
+    facts += [("Checks", _placed(p, each.verdict)) for p, each in zip(points, solved, strict=True)]
+    notes = [*_merged(points, [each.notes for each in solved]), *dropped]
+    if spec.correlations:
+        notes.append(
+            f"Correlated shocks are made orthogonal in the order {', '.join(spec.shocks)}: each "
+            "also moves those after it."
+        )
+    if experiment.loglinear:
+        notes.append("As `loglinear` asks, responses and moments are of the variables' logs.")
+    return Responded(
+        spec,
+        f"first-order responses{solved[0].policy}",
+        active,
+        outputs,
+        cases,
+        time.monotonic() - began,
+        _merged(points, [each.warnings for each in solved]),
+        notes,
+        facts,
+        f"{'log ' * experiment.loglinear}deviation from steady state",
+    )
+
+
+def overlaid(grid: dict[str, list[float]]) -> list[dict[str, float]]:
+    points = grid_points({name: list(dict.fromkeys(values)) for name, values in grid.items()})
+    if len(points) > MAX_CASES:
+        raise InputError(f"{len(points):,} cases cannot be overlaid. Give at most {MAX_CASES}.")
+    return points
+
+
+def read_periods(spec: Spec, periods: object, cases: int) -> int:
+    if periods is None:
+        periods = experiment_of(spec).periods
+    length = whole_number(periods, "the number of periods", 0)
+    series = len(spec.variables) + len(spec.outputs)
+    most = min(1_000_000, MAX_NUMBERS // (cases * series * max(len(spec.shocks), 1)))
+    if length > most:
+        raise InputError(f"{length:,} periods are too many for this model. Give at most {most:,}.")
+    return length
+
+
+def asked_shocks(spec: Spec, shocks: Sequence[str] | None) -> list[str]:
+    if not spec.shocks:
+        raise InputError(
+            "the model has no random shocks. Give their standard deviations, as in "
+            "Model(shocks={'e': 0.01}), or with stderr in a .mod file's shocks block."
+        )
+    if shocks is None:
+        return list(experiment_of(spec).shocks or spec.shocks)
+    if not shocks:
+        raise InputError(f"no shock is named. Choose from: {', '.join(spec.shocks)}.")
+    return [known(name, spec.shocks, "a response is asked for", "shock") for name in shocks]
+
+
+def active_shocks(spec: Spec, asked: list[str], deviations: Sequence[Array]) -> list[str]:
+    """Those with a standard deviation above zero in some case, in the model's order."""
+    largest = dict(zip(spec.shocks, np.max(deviations, axis=0), strict=True))
+    active = [name for name, size in largest.items() if name in asked and size > 0]
+    if not active:
+        raise InputError(f"the standard deviation of {quoted(asked)} is 0. Give a larger one.")
+    return active
+
+
+@contextmanager
+def naming(point: Mapping[str, float]) -> Iterator[None]:
+    """Say in an error which case of an overlay it is about."""
+    try:
+        yield
+    except OptpolError as error:
+        error.args = (_placed(point, str(error)),)
+        raise
+
+
+def _placed(point: Mapping[str, float], text: str) -> str:
+    return f"at {label_of(point)}: {text}" if point else text
+
+
+def _merged(points: list[dict[str, float]], texts: list[list[str]]) -> list[str]:
+    """What every case says is said once."""
+    common = [text for text in texts[0] if all(text in others for others in texts)]
+    pairs = zip(points, texts, strict=True)
+    return common + [f"At {label_of(p)}: {t}" for p, own in pairs for t in own if t not in common]
+
+
+def _outputs(solved: list[Linearised]) -> tuple[list[str], list[list[FirstOrder]], list[str]]:
+    """The outputs that have a slope, their solution in each case, and a note on the others."""
+    spec = solved[0].spec
+    exprs = _written_out(spec)
+
+    def solutions(names: list[str]) -> list[list[FirstOrder]] | None:
+        try:
+            return [[each.of({n: exprs[n] for n in names})] if names else [] for each in solved]
+        except OptpolError:
+            return None
+
+    names = list(exprs)
+    if (found := solutions(names)) is None:
+        names = [name for name in names if solutions([name])]
+        found = solutions(names)
+    assert found is not None
+    left = [name for name in spec.outputs if name not in names]
+    note = f"Left out, as they sum their own future or have no slope at rest: {quoted(left)}."
+    return names, found, [note] if left else []
+
+
+def _written_out(spec: Spec) -> dict[str, Expr]:
+    """The outputs in terms of the variables alone, where they can be."""
+    exprs: dict[str, Expr] = {}
+
+    def written(symbol: Symbol) -> Expr:
+        def moved(s: Symbol) -> Symbol:
+            fixed = s.steady or s.name in spec.parameters
+            return s if fixed else replace(s, shift=s.shift + symbol.shift)
+
+        return substitute(exprs[symbol.name], moved) if symbol.name in exprs else symbol
+
+    for name, (expr, _) in spec.outputs.items():
+        if all(s.name in exprs for s in symbols(expr) if s.name in spec.outputs):
+            exprs[name] = substitute(expr, written)
+    return exprs

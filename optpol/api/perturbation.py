@@ -1,0 +1,244 @@
+"""First-order solutions and impulse responses."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from optpol.analysis.answers import supervised
+from optpol.analysis.linearising import Linearised, linearise
+from optpol.analysis.moments import Moments, forecast_error_shares, moments_of
+from optpol.analysis.responded import Responded, shown_variables, title_of
+from optpol.analysis.responses import read_periods, respond
+from optpol.api.asking import Source, model_of, read_grid
+from optpol.api.functions import _warn
+from optpol.api.results import _plot, _Summarised, frame_of
+from optpol.errors import InputError
+from optpol.language.evaluation import Array
+from optpol.language.model import Model, as_names
+from optpol.language.schedules import whole_number
+from optpol.report.responses import (
+    MOMENTS,
+    moment_columns,
+    moments_table,
+    response_curves,
+    responses_summary,
+    save_responses,
+)
+from optpol.report.summary import Summary
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+def irf(
+    model: Model | Source,
+    over: Mapping[str, Iterable[float]] | None = None,
+    *,
+    periods: int | None = None,
+    shocks: str | Sequence[str] | None = None,
+    instruments: str | Sequence[str] | None = None,
+) -> Responses:
+    """First-order responses to one standard deviation of each shock, with the moments.
+
+    Args:
+        model: a `Model`, a bundled name, or a `.py` or `.mod` file.
+        over: the values of each parameter to overlay.
+        periods: by default 100, or what a `.mod` file's last `stoch_simul` asks for.
+        shocks: by default all whose standard deviation is above zero.
+        instruments: what a timeless planner sets; by default those without a rule.
+
+    Raises:
+        InputError: the model or an argument is wrong, or the steady state lies on a kink.
+        SolveError: there is no steady state, no stable solution, or more than one.
+    """
+    spec = model_of(model)._spec
+    grid = read_grid(spec, over) if over else {}
+    with supervised(None):
+        responded = respond(
+            spec, grid, periods, _names("shocks", shocks), _names("instruments", instruments)
+        )
+    _warn(responded.warnings, 3)
+    return Responses(responded)
+
+
+def perturb(
+    model: Model | Source, instruments: str | Sequence[str] | None = None
+) -> LinearSolution:
+    """The first-order solution around the steady state. Arguments and errors are those of `irf`."""
+    with supervised(None):
+        linearised = linearise(model_of(model)._spec, _names("instruments", instruments))
+    _warn(linearised.warnings, 3)
+    return LinearSolution(linearised)
+
+
+class Responses(_Summarised):
+    """Impulse responses. In an overlay, the overlaid values are the outer levels of each index."""
+
+    def __init__(self, responded: Responded) -> None:
+        self._responded = responded
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """By period from 1, a column `variable_shock` for every variable and active shock."""
+        return self._by_period(self._responded.variables)
+
+    @property
+    def outputs(self) -> pd.DataFrame:
+        """The same for the model's derived series."""
+        return self._by_period(self._responded.outputs)
+
+    @property
+    def errors(self) -> pd.DataFrame | None:
+        """The standard errors of `table`, if its responses are averages over draws."""
+        simulated = self._responded.cases[0].errors is not None
+        return self._by_period(self._responded.variables, errors=True) if simulated else None
+
+    @property
+    def moments(self) -> pd.DataFrame:
+        """By variable: steady_state, std and autocorrelation."""
+        return self._by_variable(moment_columns, MOMENTS)
+
+    @property
+    def variance_decomposition(self) -> pd.DataFrame:
+        """By variable, each shock's share of its variance, in percent."""
+        return self._by_variable(lambda moments: moments.shares, self._responded.spec.shocks)
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """Those that are the same in every case, the calibrated ones included."""
+        return self._responded.common_parameters
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._responded.warnings)
+
+    @property
+    def notes(self) -> list[str]:
+        return list(self._responded.notes)
+
+    def plot(self, *names: str) -> Figure:
+        """The figure of the named shock, or panels of the named columns; by default the first."""
+        if not self._responded.figures:
+            raise InputError("there is no response to plot. Give more periods, or another shock.")
+        return _plot(response_curves(self._responded), names, self._responded.title)
+
+    def save(
+        self, folder: str | os.PathLike[str], *, plots: bool = True, overwrite: bool = False
+    ) -> None:
+        """Write irf.csv, the moments, the figures and the report, all or none."""
+        save_responses(self._responded, Path(folder), plots, overwrite)
+
+    def _summary(self) -> Summary:
+        return responses_summary(self._responded)
+
+    def _by_period(self, names: list[str], errors: bool = False) -> pd.DataFrame:
+        return self._indexed(frame_of(*self._responded.stacked(names, errors)))
+
+    def _by_variable(self, part: Callable[[Moments], Array], columns: Iterable[str]) -> Any:
+        import pandas as pd
+
+        frames = []
+        for case in self._responded.cases:
+            if case.moments is None:
+                raise InputError("these responses come without moments. Use irf or perturb.")
+            frame = _labelled(part(case.moments), self._responded.variables, columns)
+            frames.append(frame.assign(**case.values))
+        return self._indexed(pd.concat(frames))
+
+    def _indexed(self, frame: pd.DataFrame) -> pd.DataFrame:
+        overlaid = list(self._responded.cases[0].values)
+        return frame.set_index([*overlaid, frame.index]) if overlaid else frame
+
+
+class LinearSolution(_Summarised):
+    """A verified first-order solution. `perturb` makes one."""
+
+    def __init__(self, linearised: Linearised) -> None:
+        self._linearised, self._solution = linearised, linearised.solution
+
+    @property
+    def steady_state(self) -> dict[str, float]:
+        return dict(zip(self._solution.names, self._solution.steady.tolist(), strict=True))
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        return dict(self._solution.parameters)
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._linearised.warnings)
+
+    @property
+    def policy(self) -> pd.DataFrame:
+        """By variable, its slope in each state that the period inherits, then in each shock."""
+        solution = self._solution
+        slopes = np.hstack([solution.loading / solution.state_units, solution.direct])
+        return _labelled(slopes, solution.names, [*solution.inherited, *solution.shocks])
+
+    @property
+    def roots(self) -> list[float]:
+        """The moduli of the roots, ascending: one for each state, then the explosive ones."""
+        return self._solution.roots.tolist()
+
+    def moments(self) -> pd.DataFrame:
+        """By variable: steady_state, std and autocorrelation."""
+        return _labelled(moment_columns(moments_of(self._solution)), self._solution.names, MOMENTS)
+
+    def correlations(self) -> pd.DataFrame:
+        names = self._solution.names
+        return _labelled(moments_of(self._solution).correlations, names, names)
+
+    def autocorrelations(self, lags: int = 5) -> pd.DataFrame:
+        """By variable and lag."""
+        count = self._periods(lags, "the number of lags")
+        memory = moments_of(self._solution, count).autocorrelations
+        return _labelled(memory, self._solution.names, range(1, count + 1))
+
+    def variance_decomposition(self, horizon: int | None = None) -> pd.DataFrame:
+        """Each shock's percentage of the variance, or of a forecast error's at `horizon`."""
+        solution = self._solution
+        if horizon is None:
+            shares = moments_of(solution).shares
+        else:
+            shares = forecast_error_shares(solution, self._periods(horizon, "the horizon"))
+        return _labelled(shares, solution.names, solution.shocks)
+
+    def simulate(self, periods: int, *, seed: int = 0) -> pd.DataFrame:
+        """By period from 1, the variables in levels and the normal innovations that moved them.
+
+        The economy starts from its steady state. With the same seed, a longer run extends a
+        shorter one.
+        """
+        solution, count = self._solution, self._periods(periods, "the number of periods")
+        random = np.random.default_rng(whole_number(seed, "the seed", 0))
+        innovations = random.standard_normal((count, len(solution.shocks))) @ solution.impulses.T
+        values = np.hstack([solution.steady + solution.path(innovations), innovations])
+        names = [*solution.names, *solution.shocks]
+        return frame_of(range(1, count + 1), dict(zip(names, values.T, strict=True)))
+
+    def _periods(self, value: object, what: str) -> int:
+        return read_periods(self._linearised.spec, whole_number(value, what, 1), 1)
+
+    def _summary(self) -> Summary:
+        each, spec = self._linearised, self._linearised.spec
+        table = moments_table(spec, moments_of(self._solution), shown_variables(spec))
+        facts = [("Checks", each.verdict), *(("Note", note) for note in each.notes)]
+        return Summary(
+            title_of(spec, f"first-order solution{each.policy}"), each.warnings, table, facts
+        )
+
+
+def _names(what: str, value: object) -> tuple[str, ...] | None:
+    return None if value is None else as_names(what, value)
+
+
+def _labelled(values: Array, variables: Iterable[str], columns: Iterable[object]) -> pd.DataFrame:
+    import pandas as pd
+
+    return pd.DataFrame(values, pd.Index(variables, name="variable"), list(columns))

@@ -1,0 +1,71 @@
+"""A timeless planner's first-order conditions as a model of their own, at its steady state."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from optpol.errors import InputError
+from optpol.language.conditions import first_order_conditions
+from optpol.language.evaluation import number
+from optpol.language.expressions import Expr, Number, Relation, substitute
+from optpol.language.question import Question, criterion_named, planner_question
+from optpol.language.spec import Spec, Variable
+from optpol.nlp.economy import Economy
+from optpol.nlp.problem import Problem, period_of
+from optpol.solvers.calibration import calibrated_economy
+from optpol.solvers.commitment import with_promises
+
+
+def timeless_economy(spec: Spec, instruments: tuple[str, ...]) -> tuple[Economy, list[str]]:
+    """Its variables are the model's and the multipliers. With notes on what it leaves out."""
+    base = Question(spec, criterion_named(spec, None))
+    question = planner_question(base, instruments, commitment="timeless")
+    period = period_of(question)
+    problem = Problem(question, period, calibrated_economy(question, period), 1, planning=True)
+    ruled = problem.economy
+    if not problem.priced or (base.criterion and base.criterion.first):
+        raise InputError(
+            "a planner's responses are taken around its steady state, which needs a welfare "
+            "criterion that is a discounted flow. Give the model one, or use plan."
+        )
+    problem = with_promises(problem)
+    assert problem.promises is not None and problem.economy.past is not None
+    conditions = first_order_conditions(replace(question, constraints=()))
+    steady = np.append(problem.economy.past, problem.promises[problem.final_regime.equal[0]])
+    values = dict(zip([*spec.variables, *conditions.equations], steady.tolist(), strict=True))
+
+    def anchored(expr: Expr) -> Expr:
+        """`steady()` goes on referring to the steady state under the rules."""
+        return substitute(expr, lambda s: Number(ruled.constants[s.name]) if s.steady else s)
+
+    for constraint in question.constraints:
+        if number(anchored(constraint.relation.residual), ruled.constants | values) > -1e-9:
+            raise InputError(
+                f"the planner's steady state lies on the constraint {constraint}, where there is "
+                "no slope to linearise with. Remove the constraint, or use plan."
+            )
+    relations: dict[str, Relation] = {name[2:-1]: r for name, r in conditions.equations.items()}
+    for symbol, relation in conditions.stationarity.items():
+        relations[f"condition for {symbol.name}"] = relation
+    larger = replace(
+        spec.with_values({name: ruled.parameters[name] for name in spec.targets}),
+        variables={
+            **spec.variables,
+            **dict.fromkeys(conditions.equations, Variable("", "", None, None, None)),
+        },
+        equations={n: Relation(anchored(r.left), anchored(r.right)) for n, r in relations.items()},
+        rules={},
+        instruments=(),
+        steady_state={name: Number(value) for name, value in values.items()},
+    )
+    notes = [
+        f"The constraint {c} is slack at the steady state, and is left out."
+        for c in question.constraints
+    ]
+    notes += [
+        f"The planner's steady state leaves the multiplier of '{name}' free; it is taken as zero."
+        for name in problem.free_promises
+    ]
+    return Economy(larger, ruled.parameters, steady), notes
