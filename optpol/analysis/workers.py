@@ -1,6 +1,6 @@
-"""Run a sweep's cells here, in processes or on a Dask cluster.
+"""Run work here, in processes or on a Dask cluster.
 
-The route through the grid is cut into chains, each with one cell under way at a time. So a cell
+A sweep's route through the grid is cut into chains, each with one cell under way at a time. So a cell
 starts from its neighbour, and comes back to be recorded as soon as it is done.
 """
 
@@ -11,20 +11,49 @@ import signal
 import threading
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Iterator
-from concurrent.futures import FIRST_COMPLETED, Future, wait
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from optpol.analysis.sweeping import Design, failed, solve_cell
 from optpol.analysis.swept import Cell
 from optpol.errors import InputError, SolveError
+from optpol.solvers import watch
 from optpol.solvers.verification import Start
 
 _TRIES = 3
 _SECONDS_TO_CONNECT = 10
+_Task = TypeVar("_Task")
+_Done = TypeVar("_Done")
+
+
+def in_order(work: Callable[[_Task], _Done], tasks: Sequence[_Task], jobs: int) -> Iterator[_Done]:
+    """`map(work, tasks)` in `jobs` processes. Close it, or use it up, to end them."""
+    if min(jobs, len(tasks)) <= 1:
+        yield from map(work, tasks)
+        return
+    with processes(min(jobs, len(tasks))) as (submit, width):
+        running: deque[Future[_Done]] = deque()
+        try:
+            for task in tasks:
+                running.append(submit(work, task))
+                if len(running) > 4 * width:
+                    yield _awaited(running.popleft())
+            while running:
+                yield _awaited(running.popleft())
+        except BrokenExecutor:
+            raise SolveError(
+                "a worker process died, perhaps for lack of memory. Try with fewer jobs."
+            ) from None
+
+
+def _awaited(future: Future[_Done]) -> _Done:
+    while not wait([future], 0.1).done:
+        watch.checkpoint()
+    return future.result()
 
 
 def solve_cells(
@@ -45,7 +74,7 @@ def solve_cells(
     pool = (
         _cluster(scheduler, jobs)
         if scheduler is not None
-        else _processes(min(jobs or 1, len(wanted)))
+        else processes(min(jobs or 1, len(wanted)))
     )
     with pool as (submit, width):
         _run_chains(design, wanted, submit, width, record)
@@ -96,7 +125,7 @@ def _run_chains(
 
 
 @contextmanager
-def _processes(count: int) -> Iterator[tuple[Submit, int]]:
+def processes(count: int) -> Iterator[tuple[Submit, int]]:
     # MUMPS is not known to be thread-safe. Unlike the standard pool, loky's needs no `__main__`
     # guard in the user's script and replaces itself when a worker dies.
     from loky import get_reusable_executor

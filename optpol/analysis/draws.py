@@ -1,0 +1,67 @@
+"""Innovations, given or drawn, as the surprises of an extended path."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from optpol.errors import InputError
+from optpol.language.evaluation import Array
+from optpol.language.model import as_mapping
+from optpol.language.news import Turn
+from optpol.language.question import longest_horizon
+from optpol.language.reader import known
+from optpol.language.schedules import read_schedule
+from optpol.language.spec import Spec, finite
+
+
+def impulses(spec: Spec, parameters: Mapping[str, float]) -> Array:
+    """A column of innovations for one standard deviation of each shock, made orthogonal."""
+    if not spec.shocks:
+        raise InputError(
+            "the model has no shocks to draw. Give their standard deviations in `shocks`."
+        )
+    names, correlation = list(spec.shocks), np.eye(len(spec.shocks))
+    for (first, second), expr in spec.correlations.items():
+        i, j = names.index(first), names.index(second)
+        correlation[i, j] = correlation[j, i] = finite(expr, parameters, "a correlation")
+    deviations = [finite(e, parameters, "a standard deviation") for e in spec.shocks.values()]
+    return np.array(deviations)[:, None] * np.linalg.cholesky(correlation)
+
+
+def drawn(factor: Array, periods: int, *seed: int) -> Array:
+    """Normal innovations, a line a period. More periods leave the earlier ones as they were."""
+    return np.random.default_rng(seed).standard_normal((periods, len(factor))) @ factor.T
+
+
+def turns_of(spec: Spec, names: Sequence[str], innovations: Array) -> tuple[Turn, ...]:
+    return tuple(
+        Turn(period, innovations={n: size for n, size in zip(names, line, strict=True) if size})
+        for period, line in enumerate(innovations.tolist(), spec.first_period)
+    )
+
+
+def read_innovations(
+    spec: Spec, given: Any, parameters: Mapping[str, float]
+) -> tuple[list[str], Array]:
+    """By name, a value a period or values by period, as a table up to the last period named."""
+    schedules, longest = {}, longest_horizon(spec)
+    for name, values in as_mapping("innovations", given).items():
+        known(name, spec.exogenous, "innovations are given for", "exogenous variable")
+        place = f"the innovations of '{name}'"
+        schedules[name] = read_schedule(values, place, spec.scope, spec.first_period)
+        for span, expr in schedules[name].pieces:
+            finite(expr, parameters, place)
+            if span.last - spec.first_period >= longest:
+                raise InputError(
+                    f"{place} run for more than {longest:,} {spec.time_unit}s. Give a list, or "
+                    "{period: value}, that ends before."
+                )
+    ends = [span.last for schedule in schedules.values() for span, _ in schedule.pieces]
+    if not ends:
+        raise InputError("`innovations` is empty. Give values by name, or `periods` to draw them.")
+    periods = np.arange(spec.first_period, int(max(ends)) + 1)
+    columns = [schedule.values(periods, parameters) for schedule in schedules.values()]
+    return list(schedules), np.nan_to_num(np.column_stack(columns))

@@ -1,0 +1,119 @@
+"""The flags for surprises, and their values. Nothing heavy is imported here."""
+
+from __future__ import annotations
+
+import math
+from argparse import ArgumentParser, Namespace
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from optpol.cli.flags import repeatable
+from optpol.errors import InputError, suggest
+
+if TYPE_CHECKING:
+    from optpol.language.model import Model
+    from optpol.language.news import News
+
+SIMULATE_EXAMPLES = """examples:
+  optpol simulate sirs --periods 100 --seed 1
+  optpol simulate henk --innovations shocks.csv --instruments r"""
+
+
+def news_flags(parser: ArgumentParser, planner: bool) -> None:
+    group = parser.add_argument_group("surprises")
+    repeatable(
+        group,
+        "--news",
+        "PERIOD:CHANGE",
+        "what is learnt in that period: a variant (30:vaccine), a parameter (30:kappa=12.5) or a "
+        "path (4:mu=0.3@8:20; 12:mu=none withdraws it)",
+    )
+    if planner:
+        _promises_flag(group)
+
+
+def simulate_flags(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("the innovations")
+    source = group.add_mutually_exclusive_group(required=True)
+    source.add_argument(
+        "--innovations", metavar="CSV", help="a table with t and a column for each variable"
+    )
+    source.add_argument("--periods", type=int, metavar="N", help="or draw them for N periods")
+    group.add_argument("--seed", type=int, default=0, metavar="S", help="of the draws (default: 0)")
+    group.add_argument(
+        "--ahead",
+        type=int,
+        metavar="N",
+        help="periods solved each time (default: up to the end of --horizon, or the model's)",
+    )
+    _promises_flag(group)
+
+
+def _promises_flag(group: Any) -> None:
+    group.add_argument(
+        "--promises",
+        choices=["keep", "drop"],
+        default="keep",
+        help="what a surprised planner does with its past promises (default: keep)",
+    )
+
+
+def news_of(flags: Namespace, model: Model) -> list[News]:
+    return [_piece(text, model) for text in flags.news]
+
+
+def _piece(text: str, model: Model) -> News:
+    from optpol.language.news import News
+
+    when, _, change = (part.strip() for part in text.partition(":"))
+    name, assigned, value = (part.strip() for part in change.partition("="))
+    if not (when.removeprefix("-").isdecimal() and len(when) < 20 and name) or (
+        assigned and not value
+    ):
+        raise InputError(
+            f"--news is given '{text}'. Write PERIOD:VARIANT, PERIOD:PARAMETER=VALUE or "
+            "PERIOD:NAME=VALUE[@FIRST:LAST], as in --news 4:mu=0.3@8:20."
+        )
+    spec, period = model._spec, int(when)
+    if not assigned:
+        return News(period, variant=name)
+    if name in (*spec.controls, *spec.exogenous):
+        value, at, periods = value.partition("@")
+        path = {periods: value} if at else None if value == "none" else value
+        return News(period, paths={name: path})
+    if name in spec.variables or "@" in value:
+        raise InputError(
+            f"--news gives a path for '{name}', which is no instrument or exogenous variable."
+            + (
+                " A parameter keeps its value until further news: give that with another --news."
+                if name in spec.parameters
+                else suggest(name, [*spec.controls, *spec.exogenous])
+            )
+        )
+    return News(period, parameters={name: value})
+
+
+def simulation_options(flags: Namespace, model: Model) -> dict[str, Any]:
+    options = {name: getattr(flags, name) for name in ("periods", "seed", "ahead", "promises")}
+    if flags.innovations is None:
+        return options
+    from optpol.report.tables import read_table
+
+    spec = model._spec
+    periods, table = read_table(Path(flags.innovations), list(spec.exogenous))
+    exact = {name.lower(): name for name in spec.exogenous} | {n: n for n in spec.exogenous}
+    innovations = {
+        exact.get(column) or exact.get(column.lower(), column): {
+            t: 0.0 if math.isnan(value) else value
+            for t, value in zip(periods, values.tolist(), strict=True)
+        }
+        # A stored paths.csv will do: its other variables are skipped.
+        for column, values in table.items()
+        if column not in spec.variables
+    }
+    if not innovations:
+        raise InputError(
+            f"{flags.innovations} has no column for an exogenous variable."
+            f"{suggest('', spec.exogenous)}"
+        )
+    return options | {"innovations": innovations}
