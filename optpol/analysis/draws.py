@@ -15,6 +15,7 @@ from optpol.language.question import longest_horizon
 from optpol.language.reader import known
 from optpol.language.schedules import read_schedule
 from optpol.language.spec import Spec, finite
+from optpol.solvers.first_order import impulses_of
 
 
 def impulses(spec: Spec, parameters: Mapping[str, float]) -> Array:
@@ -28,7 +29,12 @@ def impulses(spec: Spec, parameters: Mapping[str, float]) -> Array:
         i, j = names.index(first), names.index(second)
         correlation[i, j] = correlation[j, i] = finite(expr, parameters, "a correlation")
     deviations = [finite(e, parameters, "a standard deviation") for e in spec.shocks.values()]
-    return np.array(deviations)[:, None] * np.linalg.cholesky(correlation)
+    if np.linalg.eigvalsh(correlation)[0] < -1e-10:
+        raise InputError(
+            "no shocks can have the correlations given: their matrix is not positive "
+            "semidefinite. Give values closer to 0."
+        )
+    return impulses_of(np.array(deviations), correlation)
 
 
 def drawn(factor: Array, periods: int, *seed: int) -> Array:

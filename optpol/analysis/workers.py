@@ -1,7 +1,7 @@
 """Run work here, in processes or on a Dask cluster.
 
-A sweep's route through the grid is cut into chains, each with one cell under way at a time. So a cell
-starts from its neighbour, and comes back to be recorded as soon as it is done.
+A sweep's route through the grid is cut into chains, each with one cell under way at a time. So a
+cell starts from its neighbour, and comes back to be recorded as soon as it is done.
 """
 
 from __future__ import annotations
