@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from optpol.api.functions import compare, load, plan, solve, sweep, tune
     from optpol.api.models import load_model
     from optpol.api.results import Comparison, Result, Sweep
+    from optpol.api.simulation import simulate
     from optpol.errors import (
         InfeasibleError,
         InputError,
@@ -21,6 +22,7 @@ if TYPE_CHECKING:
     from optpol.language.declarations import Output, Param, Statistic, Target, Var, Variant, Welfare
     from optpol.language.estimation import Estimation, Observable, Prior
     from optpol.language.model import Model
+    from optpol.language.news import News
     from optpol.language.recipes import DataRecipe, DataSource
 
 __all__ = [
@@ -31,6 +33,7 @@ __all__ = [
     "InfeasibleError",
     "InputError",
     "Model",
+    "News",
     "Observable",
     "OptpolError",
     "OptpolWarning",
@@ -50,6 +53,7 @@ __all__ = [
     "load",
     "load_model",
     "plan",
+    "simulate",
     "solve",
     "sweep",
     "tune",
@@ -62,9 +66,11 @@ _MODULES = (
     "language.declarations",
     "language.estimation",
     "language.model",
+    "language.news",
     "api.models",
     "api.results",
     "api.functions",
+    "api.simulation",
 )
 
 

@@ -13,6 +13,7 @@ from optpol.analysis import tuning
 from optpol.analysis.answers import answer
 from optpol.analysis.comparison import side_by_side
 from optpol.analysis.run import Run
+from optpol.analysis.surprises import answer_with_news
 from optpol.analysis.sweeping import Design
 from optpol.analysis.swept import Swept
 from optpol.api.asking import Source, model_of, outer_questions, read_bounds, read_grid
@@ -21,6 +22,7 @@ from optpol.api.sweeps import run_sweep
 from optpol.errors import InputError, OptpolWarning, SolveError
 from optpol.language.declarations import Statistic
 from optpol.language.model import Model, as_mapping, as_names
+from optpol.language.news import News, Scenario, read_news
 from optpol.language.question import (
     Question,
     equilibrium_question,
@@ -30,6 +32,7 @@ from optpol.language.question import (
     read_time_limit,
 )
 from optpol.language.schedules import whole_number
+from optpol.language.spec import Spec
 from optpol.report.store import load_stored
 from optpol.solvers.backends.choice import read_backend, using
 
@@ -44,6 +47,7 @@ def solve(
     horizon: int | Literal["auto"] | None = None,
     welfare: str | None = None,
     change_cost: float | Mapping[str, float] | None = None,
+    news: News | Sequence[News] = (),
     guess: Result | Source | None = None,
     time_limit: float | None = None,
     backend: BackendName = "casadi",
@@ -58,6 +62,7 @@ def solve(
         horizon: the number of periods; "auto" doubles the model's until the answer settles.
         welfare: the name of the criterion to report; by default the model's first.
         change_cost: as in `plan`, so that a rule can be judged under the same cost.
+        news: surprises. The path starts again from the period in which each is learnt.
         guess: an earlier run to start from. None is ever needed.
         time_limit: in seconds.
         backend: the route to IPOPT; "cyipopt" and "pyomo" are extras.
@@ -67,9 +72,13 @@ def solve(
         InputError: the model or an argument is wrong.
         SolveError: no verified answer was found.
     """
-    question = equilibrium_question(model_of(model)._spec, welfare, paths, change_cost)
+
+    def ask(spec: Spec) -> Question:
+        return equilibrium_question(spec, welfare, paths, change_cost)
+
+    question, scenario = read_news(model_of(model), ask, news)
     with using(read_backend(backend, ipopt_options, [question])):
-        return _ask(question, horizon, guess, 1, time_limit)
+        return _ask(question, scenario, horizon, guess, 1, time_limit)
 
 
 def plan(
@@ -87,6 +96,8 @@ def plan(
     commitment: Literal["time0", "timeless"] | None = None,
     inherited: Mapping[str, float] | None = None,
     formulation: Literal["direct", "conditions"] = "direct",
+    news: News | Sequence[News] = (),
+    promises: Literal["keep", "drop"] = "keep",
     guess: Result | Source | None = None,
     time_limit: float | None = None,
     backend: BackendName = "casadi",
@@ -111,23 +122,29 @@ def plan(
             and its multipliers. By default the model's.
         inherited: by equation, the value of a multiplier that this steady state leaves free.
         formulation: "conditions" solves the derived first-order conditions instead of the NLP.
+        promises: whether a planner who plans again upon `news` keeps its past promises.
 
     Raises:
         InfeasibleError: the constraints cannot be met.
     """
-    question = planner_question(
-        equilibrium_question(model_of(model)._spec, welfare, paths),
-        instruments,
-        constraints=constraints,
-        window=window,
-        block=block,
-        change_cost=change_cost,
-        commitment=commitment,
-        inherited=inherited,
-        formulation=formulation,
-    )
+
+    def ask(spec: Spec) -> Question:
+        return planner_question(
+            equilibrium_question(spec, welfare, paths),
+            instruments,
+            constraints=constraints,
+            window=window,
+            block=block,
+            change_cost=change_cost,
+            commitment=commitment,
+            inherited=inherited,
+            formulation=formulation,
+        )
+
+    starts = whole_number(starts, "`starts`", 1)
+    question, scenario = read_news(model_of(model), ask, news, promises)
     with using(read_backend(backend, ipopt_options, [question])):
-        return _ask(question, horizon, guess, whole_number(starts, "`starts`", 1), time_limit)
+        return _ask(question, scenario, horizon, guess, starts, time_limit)
 
 
 def tune(
@@ -255,6 +272,7 @@ def _run_of(source: Result | Source) -> Run:
 
 def _ask(
     question: Question,
+    scenario: Scenario,
     horizon: object,
     guess: Result | Source | None,
     starts: int,
@@ -262,7 +280,10 @@ def _ask(
 ) -> Result:
     start = None if guess is None else _run_of(guess).paths
     with _framing_iterates():
-        run = answer(question, horizon, start, starts, time_limit)
+        if scenario.turns:
+            run = answer_with_news(question, scenario, horizon, start, starts, time_limit)
+        else:
+            run = answer(question, horizon, start, starts, time_limit)
     _warn(run.warnings, 4)
     return Result(run)
 

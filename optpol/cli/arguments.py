@@ -7,6 +7,7 @@ from typing import Any, NoReturn
 
 from optpol.cli import data
 from optpol.cli.flags import model_flags, output_flags, planner_flags, repeatable, solver_flags
+from optpol.cli.news import SIMULATE_EXAMPLES, news_flags, simulate_flags
 from optpol.errors import InputError
 
 _EXAMPLES = """examples:
@@ -64,6 +65,9 @@ def build_parser() -> argparse.ArgumentParser:
 
     solve = command("solve", "find the equilibrium under the model's rules, or your own paths")
     plan = command("plan", "find the planner's optimum", _PLAN_EXAMPLES)
+    simulate = command(
+        "simulate", "follow the path through surprises in every period", SIMULATE_EXAMPLES
+    )
     tune = command("tune", "find the best coefficients of a rule, alone or beside a planner")
     sweep = command("sweep", "tabulate welfare over a grid of parameter values", _SWEEP_EXAMPLES)
     compare = command("compare", "overlay stored runs and tabulate their welfare")
@@ -71,7 +75,7 @@ def build_parser() -> argparse.ArgumentParser:
     show = command("show", "print a model's equations and parameters, or its planner's conditions")
     check = command("check", "diagnose a model: structure, steady state, roots, equilibrium")
     data.add_flags(command("data", "build a problem's data from the publishers' files"))
-    for each in (solve, plan, tune, sweep, show, check):
+    for each in (solve, plan, simulate, tune, sweep, show, check):
         model_flags(each)
     tune.add_argument(
         "--coefficients",
@@ -79,11 +83,14 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="NAME[=LOW:HIGH],...",
         help="the parameters to choose, each with optional bounds",
     )
+    for each in (solve, plan):
+        news_flags(each, planner=each is plan)
+    simulate_flags(simulate)
     _sweep_flags(sweep)
     _show_flags(show)
-    for each in (plan, tune, sweep):
+    for each in (plan, simulate, tune, sweep):
         planner_flags(each, alone=each is plan)
-    for each in (solve, plan, tune, sweep, check):
+    for each in (solve, plan, simulate, tune, sweep, check):
         group = solver_flags(each)
         if each is not check:
             repeatable(
@@ -93,7 +100,7 @@ def build_parser() -> argparse.ArgumentParser:
             group.add_argument(
                 "--guess", metavar="RUN", help="start from a stored run (never needed)"
             )
-        if each in (solve, plan, tune):
+        if each in (solve, plan, simulate, tune):
             group.add_argument(
                 "--save-iterate", metavar="CSV", help="if it fails, write the last path here"
             )
@@ -103,7 +110,7 @@ def build_parser() -> argparse.ArgumentParser:
         metavar="RUN",
         help="folders written by --out; the first is the reference",
     )
-    for each in (solve, plan, tune, sweep, compare):
+    for each in (solve, plan, simulate, tune, sweep, compare):
         output_flags(each)
     return parser
 

@@ -13,6 +13,7 @@ from typing import Any
 import optpol
 from optpol.api.models import installed, load_model
 from optpol.cli import data
+from optpol.cli.news import news_of, simulation_options
 from optpol.cli.options import (
     _assignment,
     _number,
@@ -37,7 +38,8 @@ def solve(flags: Namespace) -> None:
     _check_outputs(flags)
     model = model_of(flags)
     cost = by_instrument(flags.change_cost, model._spec.instruments)
-    _answer(flags, partial(optpol.solve, model, change_cost=cost, guess=flags.guess))
+    news = news_of(flags, model)
+    _answer(flags, partial(optpol.solve, model, change_cost=cost, news=news, guess=flags.guess))
 
 
 def plan(flags: Namespace) -> None:
@@ -45,7 +47,15 @@ def plan(flags: Namespace) -> None:
     model, names = model_of(flags), names_in(flags.instruments)
     options = planner_options(flags, model, names or ())
     options |= {"starts": flags.starts, "formulation": flags.formulation, "guess": flags.guess}
+    options |= {"news": news_of(flags, model), "promises": flags.promises}
     _answer(flags, partial(optpol.plan, model, names, **options))
+
+
+def simulate(flags: Namespace) -> None:
+    _check_outputs(flags)
+    model, names = model_of(flags), names_in(flags.instruments)
+    options = planner_options(flags, model, names or ()) | simulation_options(flags, model)
+    _answer(flags, partial(optpol.simulate, model, names, **options))
 
 
 def tune(flags: Namespace) -> None:
@@ -132,6 +142,7 @@ def check(flags: Namespace) -> None:
 COMMANDS: dict[str, Callable[[Namespace], None]] = {
     "solve": solve,
     "plan": plan,
+    "simulate": simulate,
     "tune": tune,
     "sweep": sweep,
     "compare": compare,
