@@ -12,20 +12,22 @@ from optpol.language.evaluation import FUNCTIONS, OPERATORS, Arithmetic
 from optpol.language.expressions import Call, nodes
 from optpol.nlp.rows import Row
 
+# Far below any number that matters, and enough to keep 0/0 out of `sign` and `cbrt`.
+_TINY = 1e-150
 
-def _sign(x: Any) -> Any:
-    return pyo.Expr_if(x <= 0, pyo.Expr_if(x < 0, -1.0, 0.0), 1.0)
-
-
+# CasADi's reader of .nl files knows no `if` and no inverse hyperbolic function.
 PYOMO: Arithmetic = {
     **OPERATORS,
     **{name: getattr(pyo, name) for name in FUNCTIONS if hasattr(pyo, name)},
-    "cbrt": lambda x: _sign(x) * abs(x) ** (1 / 3),
+    "asinh": lambda x: pyo.log(x + pyo.sqrt(x**2 + 1)),
+    "acosh": lambda x: pyo.log(x + pyo.sqrt(x**2 - 1)),
+    "atanh": lambda x: pyo.log((1 + x) / (1 - x)) / 2,
+    "cbrt": lambda x: x / (abs(x) + _TINY) ** (2 / 3),
     "ln": pyo.log,
     "abs": abs,
-    "min": lambda a, b: pyo.Expr_if(a <= b, a, b),
-    "max": lambda a, b: pyo.Expr_if(a <= b, b, a),
-    "sign": _sign,
+    "min": lambda a, b: (a + b - abs(a - b)) / 2,
+    "max": lambda a, b: (a + b + abs(a - b)) / 2,
+    "sign": lambda x: x / (abs(x) + _TINY),
     "number": float,
 }
 
