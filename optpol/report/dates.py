@@ -41,6 +41,7 @@ _DECORATION = re.compile(
     r"|^\d{4}-\d\d-\d\d/(?=\d{4}-)"  # pandas writes a week as its first and last day.
     r"|^'"
 )
+_WHOLE = re.compile(r"([+-]?\d{1,9})([.,]0*)?")
 _UNITS = {"w": "week", "wk": "week", "kw": "week", "m": "month", "q": "quarter"}
 _UNITS |= {unit: unit for unit in _UNITS.values()}
 _EXCEL_EPOCH = date(1899, 12, 30)
@@ -70,6 +71,10 @@ def read_dates(
     heading: str, cells: Sequence[str], places: Sequence[str], unit: str | None
 ) -> Periods:
     """`unit` is the model's period, which rules out a reading as anything shorter."""
+    if all(map(_WHOLE.fullmatch, cells)):
+        numbers = [int(re.split("[.,]", cell)[0]) for cell in cells]
+        if min(numbers) < 1000:  # Then 20,000 is a period too, and no day of Excel's.
+            return _counted(numbers, heading, places)
     spelt = {order: [_moment(cell, heading, order) for cell in cells] for order in _ORDERS}
     whole = {o: [m for m in moments if m] for o, moments in spelt.items() if all(moments)}
     if not whole:
@@ -110,12 +115,32 @@ def read_dates(
     return periods
 
 
+def _counted(numbers: list[int], heading: str, places: Sequence[str]) -> Periods:
+    """Weeks 51, 52, 1, 2 must not be sorted."""
+    steps = [
+        (k, later > number)
+        for k, (number, later) in enumerate(pairwise(numbers), 1)
+        if later != number
+    ]
+    turn = next((k for k, rises in steps if rises != steps[0][1]), None)
+    if turn and re.search("day|week|month|quarter", heading):
+        raise InputError(
+            f"{places[turn]}: {heading} {numbers[turn]} follows {numbers[turn - 1]}, so the year "
+            "may have changed. Add a column 'year', or sort the rows."
+        )
+    return Periods(None, numbers, [])
+
+
 def _moment(cell: str, heading: str, order: str) -> _Moment | None:
     text = _DECORATION.sub("", cell.lower()).strip()
     with suppress(ValueError, OverflowError):
-        if number := re.fullmatch(r"([+-]?\d{1,9})([.,]0*)?", text):
+        if number := _WHOLE.fullmatch(text):
             return _numbered(int(number[1]), heading)
-        if re.fullmatch(r"[\w\s./,:'–-]+", text) and (spelt := _spelt(text, order)):
+        if (
+            len(text) < 40
+            and re.fullmatch(r"[\w\s./,'–-]+", text)
+            and (spelt := _spelt(text, order))
+        ):
             return spelt[0], spelt[1].toordinal()
     return None
 
@@ -146,7 +171,8 @@ def _spelt(text: str, order: str) -> tuple[str, date] | None:
         if len(words[0]) < 3 or len(months) != 1 or len(figures) > 2:
             return None
         if len(figures) == 1:
-            return "month", date(_year(figures[0]), months[0], 1)
+            lacks_year = sizes != [4] and text[0].isdigit()  # 26-Jan, as Excel may show a day.
+            return None if lacks_year else ("month", date(_year(figures[0]), months[0], 1))
         year, day = figures if sizes[0] == 4 else figures[::-1]
         return "day", date(_year(year), months[0], int(day))
     if len(figures) == 2:

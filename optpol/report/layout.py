@@ -5,6 +5,8 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import islice, pairwise
+from textwrap import shorten
 
 from optpol.errors import InputError
 from optpol.report.dates import Periods, is_date, read_dates
@@ -20,6 +22,10 @@ _TIME_HEADINGS = (
 _SUMMARY = re.compile(
     r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average|median|std|min|max|count)\b", re.I
 )
+_PARTS = ("iso_week", "day", "week", "month", "quarter")
+_YEAR = re.compile(r"\d{4}")
+_STARTS_A_ROW = re.compile(r"\d+([-/.]?[wqm]?\d|[,;|\t])", re.IGNORECASE)
+_MOST_TITLE_ROWS = 500
 _Rows = list[tuple[int, list[str]]]
 
 
@@ -33,6 +39,10 @@ class Header:
     @property
     def cells(self) -> list[str]:
         return self.sheet.rows[self.index][1]
+
+    @property
+    def taken(self) -> list[int]:
+        return [k for found in self.wanted.values() for k in found]
 
     @property
     def merit(self) -> tuple[int, bool]:
@@ -53,11 +63,13 @@ class Series:
 def find_header(sheet: Sheet, names: Sequence[str]) -> Header | None:
     """The first row with most of the names or, without any, with a heading for dates."""
     headers = (_header(sheet, k, names) for k, (_, row) in enumerate(sheet.rows) if any(row))
-    return max(headers, key=lambda header: header.merit, default=None)
+    return max(islice(headers, _MOST_TITLE_ROWS), key=lambda header: header.merit, default=None)
 
 
 def read_series(header: Header, unit: str | None) -> Series:
     sheet = header.sheet
+    if sheet.rows[header.index][0] > 0 and not header.times:  # A frame's header is certain.
+        _check_tidy(header)
     body = [
         (line, row + [""] * (0 if sheet.delimiter else len(header.cells) - len(row)))
         for line, row in sheet.rows[header.index + 1 :]
@@ -83,6 +95,16 @@ def read_series(header: Header, unit: str | None) -> Series:
         columns[name], more = read_numbers(name, cells, places, marks, sheet.delimiter == ",")
         notes += more
     return Series(sheet.name, places, periods, columns, periods.notes + notes)
+
+
+def _check_tidy(header: Header) -> None:
+    """A name that stands among numbers heads no column."""
+    if any(readings(cell) or is_date(cell) for cell in header.cells):
+        raise InputError(
+            f"{header.sheet.place(header.sheet.rows[header.index][0])} has "
+            f"'{next(iter(header.wanted))}' beside numbers or dates. Give a column for each series "
+            "and a row for each period, with the names on top."
+        )
 
 
 def _key(heading: str) -> str:
@@ -111,40 +133,43 @@ def _header(sheet: Sheet, index: int, names: Sequence[str]) -> Header:
 
 def _time_columns(header: Header, body: _Rows) -> tuple[str, list[int]]:
     """What the dates are called, and their column: several for a year and its parts."""
-    times = header.times
-    taken = [k for found in header.wanted.values() for k in found]
+    taken = header.taken
     sample = [row for _, row in body if any(starts_a_number(row[k : k + 1]) for k in taken)]
 
     def column(k: int) -> list[str]:
         return [row[k] for row in sample if row[k:] and row[k]]
 
+    others = [k for k in range(len(header.cells)) if k not in taken and column(k)]
+    spelt = [k for k in others if any(not readings(c) and is_date(c) for c in column(k)[:5])]
     # T is as likely a variable as the period.
+    times = {
+        heading: k
+        for heading, k in header.times.items()
+        if header.cells[k] != "T" or all(map(is_date, column(k)))
+    }
+    heading, k = next(iter(times.items()), ("", None))
     if (
-        "t" in times
-        and header.cells[times["t"]] == "T"
-        and not all(map(is_date, column(times["t"])))
+        spelt
+        and k not in spelt
+        and "date" not in heading
+        and not (times and header.cells[spelt[0]])
     ):
-        times = {heading: k for heading, k in times.items() if heading != "t"}
-    if times:
-        heading, k = next(iter(times.items()))
-        is_part = heading in ("iso_week", "day", "week", "month", "quarter", "year")
-        if is_part and "year" in times and not any(re.search(r"\d{4}", c) for c in column(k)):
+        return _key(header.cells[spelt[0]]), spelt[:1]
+    if k is not None:
+        if heading in _PARTS and "year" in times and not any(map(_YEAR.search, column(k))):
             parts = ["month", "day"] if heading == "day" and "month" in times else [heading]
             return heading, [times["year"], *(times[part] for part in parts)]
         return heading, [k]
-    others = [k for k in range(len(header.cells)) if k not in taken and column(k)]
     for k in others:
-        if any(is_date(cell) and not readings(cell) for cell in column(k)):
-            return _key(header.cells[k]), [k]
-    for k in others[:1]:
-        if not header.cells[k]:  # As pandas and R write their index.
-            return "", [k]
-        if k < min(taken) and all(is_date(c) or not readings(c) for c in column(k)):
+        cells = column(k)
+        counts = len(set(cells)) == len(cells) and all(is_date(c) or not readings(c) for c in cells)
+        if counts and header.cells[k] and k < min(taken):
             raise InputError(
                 f"{header.sheet.name} has no column 'date' or 't'. If '{header.cells[k]}' holds "
                 "the periods, rename it; if not, add such a column."
             )
-    return "", []
+    # pandas and R write their index without a heading.
+    return "", [0] if 0 in others and not header.cells[0] else []
 
 
 def _time_cell(row: list[str], heading: str, time: list[int]) -> str:
@@ -158,42 +183,51 @@ def _data_rows(
     header: Header, body: _Rows, heading: str, time: list[int]
 ) -> tuple[_Rows, list[str]]:
     """Without remarks, units and totals. A row that may hold data is never dropped."""
-    sheet = header.sheet
-    taken = [k for found in header.wanted.values() for k in found]
+    sheet, names = header.sheet, set(map(_key, header.wanted))
     rows: _Rows = []
-    names = set(map(_key, header.wanted))
-    notes, other_header = [], None
+    left_out, other_header = [], None
     for line, row in body:
         if not any(row) or row == header.cells:
             continue
         when = _time_cell(row, heading, time)
-        cells = [row[k] for k in taken if row[k:]]
-        first = next(filter(None, row))
-        if not is_date(when, heading):
-            has_numbers = any(readings(cell) for cell in cells)
-            is_comment = first.startswith("#") and not is_missing(first)
-            if _SUMMARY.match(first) or (is_comment and (time or not has_numbers)):
-                if has_numbers:
-                    notes.append(f"The row {first!r} ({line}) is no period, and is left out.")
-                continue
-            is_remark = not has_numbers and not re.match(
-                r"\d+([-/.]?[wqm]?\d|[,;|\t])", first, re.I
-            )
-            # Without dates, only its cells tell a row of data from a remark.
-            if is_remark and (time or not (cells and is_missing(first))):
-                if names.intersection(map(_key, row)):
-                    other_header = line
-                continue
-        if other_header is not None:
+        if not is_date(when, heading) and _is_remark(row, header.taken, when if time else None):
+            if any(map(str.isalnum, text := " ".join(filter(None, row)))):
+                left_out.append(repr(shorten(text, 40, placeholder="...")))
+            if names.intersection(map(_key, row)):
+                other_header = line
+        elif other_header is not None:
             raise InputError(
                 f"{sheet.place(other_header)} begins a second table. Give each a file of its own."
             )
-        rows.append((line, row))
+        else:
+            rows.append((line, row))
     if not rows:
         raise InputError(f"{sheet.name} has no rows under its header. Give one for each period.")
     if sheet.delimiter:
-        _check_widths(header, rows, max(*taken, *time, 0))
-    return rows, notes
+        _check_quotes(header, body)
+        _check_widths(header, rows, max(*header.taken, *time, 0))
+    listed = ", ".join(left_out[:3]) + f" and {len(left_out) - 3} more" * (len(left_out) > 3)
+    return rows, [f"Rows that are no period are left out: {listed}."] if left_out else []
+
+
+def _is_remark(row: list[str], taken: list[int], when: str | None) -> bool:
+    """`when` stands where the date should, or is None in a table without dates."""
+    cells = [row[k] for k in taken if row[k:]]
+    first = when or next(filter(None, row))
+    if when is None and cells and is_missing(first):
+        return False
+    if _SUMMARY.match(first) or (when and re.match(r"# ?\d", when)):  # A row commented out.
+        return True
+    return not any(map(readings, cells)) and not _STARTS_A_ROW.match(first)
+
+
+def _check_quotes(header: Header, body: _Rows) -> None:
+    """A quotation mark that is left open takes the rows below it into its cell."""
+    sheet = header.sheet
+    for (before, _), (_, row) in pairwise([sheet.rows[header.index], *body]):
+        inside = (part for cell in row for part in cell.split("\n")[1:])
+        if any(_STARTS_A_ROW.match(part) and str(sheet.delimiter) in part for part in inside):
+            raise InputError(f"{sheet.place(before + 1)} opens a quotation mark. Close it there.")
 
 
 def _check_widths(header: Header, rows: _Rows, last_needed: int) -> None:

@@ -39,7 +39,7 @@ def read_observations(
         raise InputError("there are no data. Give a CSV or Excel file, or a pandas frame.")
     found = [_headers(source, k, wanted) for k, source in enumerate(sources, 1)]
     headers = [header for each in found for header in each]
-    _check_names(headers, names or wanted[:1] * (not any(h.wanted for h in headers)), wanted)
+    _check_names(headers, names if any(h.wanted for h in headers) else names or wanted, wanted)
     tables = [read_series(header, known) for header in headers if header.wanted]
     merged = _merge(tables, wanted, known)
     for each in found:
@@ -109,16 +109,12 @@ def _headers(source: Any, number: int, names: Sequence[str]) -> list[Header]:
         name = sheets[0].name if sheets else source
         raise InputError(f"{name} is empty. Give a table with a column for each series.")
     if sheets[0].delimiter:
-        return [max(headers, key=lambda header: header.merit)]
-    # A sheet of notes may well name a series.
-    return [h for h in headers if h.wanted and h.times] + [
-        h for h in headers if not (h.wanted and h.times) and not _described(h, headers)
-    ]
-
-
-def _described(header: Header, headers: list[Header]) -> bool:
-    dated = {name for other in headers if other.times for name in other.wanted}
-    return bool(header.wanted) and dated.issuperset(header.wanted)
+        # Spaces would also split a title into headings, so they come last.
+        found = [header for header in headers if header.wanted and header.sheet.delimiter != " "]
+        return [max(found or headers, key=lambda header: header.merit)]
+    # A sheet of notes may well name the series of another.
+    dated = {name for header in headers if header.times for name in header.wanted}
+    return [h for h in headers if h.times or not (h.wanted and dated.issuperset(h.wanted))]
 
 
 def _check_names(headers: list[Header], names: Sequence[str], wanted: Sequence[str]) -> None:

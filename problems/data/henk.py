@@ -73,7 +73,7 @@ def read_stringency(content: bytes) -> Any:
 
 def interpolated(monthly: Any) -> Any:
     """A not-a-knot cubic spline through each month's 15th, read on each week's Thursday."""
-    return CubicSpline(MONTHS.dayofyear + 14, monthly)(THURSDAYS.dayofyear)
+    return CubicSpline(MONTHS.day_of_year + 14, monthly)(THURSDAYS.day_of_year)
 
 
 def build(

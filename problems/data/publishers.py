@@ -17,7 +17,7 @@ _JHU_CREDIT = (
 
 
 def table(content: bytes, **options: Any) -> Any:
-    return pd.read_csv(io.BytesIO(content), float_precision="round_trip", **options)
+    return pd.read_csv(io.BytesIO(content), **options)
 
 
 def complete(data: Any, labels: Any) -> Any:
