@@ -11,9 +11,9 @@ from optpol.errors import InputError
 from optpol.language.evaluation import Array
 from optpol.language.model import as_mapping
 from optpol.language.news import Turn
-from optpol.language.question import longest_horizon
+from optpol.language.question import Question, longest_horizon
 from optpol.language.reader import known
-from optpol.language.schedules import read_schedule
+from optpol.language.schedules import read_schedule, whole_number
 from optpol.language.spec import Spec, finite
 from optpol.solvers.first_order import impulses_of
 
@@ -40,6 +40,26 @@ def impulses(spec: Spec, parameters: Mapping[str, float]) -> Array:
 def drawn(factor: Array, periods: int, *seed: int) -> Array:
     """Normal innovations, a line a period. More periods leave the earlier ones as they were."""
     return np.random.default_rng(seed).standard_normal((periods, len(factor))) @ factor.T
+
+
+def look_ahead(
+    question: Question,
+    parameters: Mapping[str, float],
+    surprises: int,
+    ahead: int | None,
+    horizon: int | None,
+) -> tuple[int | None, int]:
+    """How many periods a leg solves (None for up to the final one), and the path's length."""
+    criterion, usual = question.criterion, question.spec.horizon
+    # A plan whose criterion stops at the horizon must see the same final period every time.
+    stops = criterion and criterion.stops_at_horizon(criterion.discount_factor(parameters))
+    if ahead is not None:
+        ahead = whole_number(ahead, "`ahead`", 1)
+    elif horizon is None and not (stops and question.instruments):
+        ahead = usual
+    if horizon is None:
+        horizon = usual if ahead is None else surprises - 1 + ahead
+    return ahead, horizon
 
 
 def turns_of(spec: Spec, names: Sequence[str], innovations: Array) -> tuple[Turn, ...]:

@@ -11,7 +11,7 @@ import signal
 import threading
 import time
 from collections import Counter, deque
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, BrokenExecutor, Future, wait
 from contextlib import contextmanager
 from typing import Any, TypeVar
@@ -30,7 +30,9 @@ _Task = TypeVar("_Task")
 _Done = TypeVar("_Done")
 
 
-def in_order(work: Callable[[_Task], _Done], tasks: Sequence[_Task], jobs: int) -> Iterator[_Done]:
+def in_order(
+    work: Callable[[_Task], _Done], tasks: Sequence[_Task], jobs: int
+) -> Generator[_Done, None, None]:
     """`map(work, tasks)` in `jobs` processes. Close it, or use it up, to end them."""
     if min(jobs, len(tasks)) <= 1:
         yield from map(work, tasks)

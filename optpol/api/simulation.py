@@ -1,23 +1,30 @@
-"""The extended path: a surprise in every period."""
+"""The extended path: a surprise in every period, and responses averaged over such paths."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
 from typing import Any, Literal
 
-from optpol.analysis.answers import calibrated_parameters
-from optpol.analysis.draws import drawn, impulses, read_innovations, turns_of
+from optpol.analysis.answers import calibrated_parameters, supervised
+from optpol.analysis.draws import drawn, impulses, look_ahead, read_innovations, turns_of
+from optpol.analysis.generalised import Sampling, generalise
+from optpol.analysis.responses import asked_shocks, overlaid, read_periods
 from optpol.analysis.run import counted
 from optpol.analysis.surprises import answer_with_news
-from optpol.api.asking import Source, model_of, outer_questions
+from optpol.api.asking import Source, model_of, outer_questions, read_grid
 from optpol.api.functions import BackendName, _framing_iterates, _warn
+from optpol.api.perturbation import Responses
 from optpol.api.results import Result
 from optpol.errors import InputError
-from optpol.language.model import Model
+from optpol.language.model import Model, as_mapping, as_names
 from optpol.language.news import Scenario, read_promises
 from optpol.language.question import is_automatic, read_horizon
 from optpol.language.schedules import whole_number
 from optpol.solvers.backends.choice import read_backend, using
+
+MOST_DRAWS = 100_000
 
 
 def simulate(
@@ -65,15 +72,7 @@ def simulate(
         count = read_horizon(spec, whole_number(periods, "`periods`", 1))
         table = drawn(impulses(spec, parameters), count, whole_number(seed, "`seed`", 0))
         names, source = list(spec.shocks), f"drawn with seed {seed}"
-    criterion = question.criterion
-    # A criterion that stops at the horizon must see the same final period every time.
-    finite = criterion and criterion.stops_at_horizon(criterion.discount_factor(parameters))
-    if ahead is not None:
-        ahead = whole_number(ahead, "`ahead`", 1)
-    elif horizon is None and not (finite and question.instruments):
-        ahead = spec.horizon
-    if horizon is None:
-        horizon = spec.horizon if ahead is None else len(table) - 1 + ahead
+    ahead, horizon = look_ahead(question, parameters, len(table), ahead, horizon)
     sight = "up to the final one" if ahead is None else f"{ahead:,} ahead"
     note = (
         f"Innovations to {', '.join(names)}, {source}, are surprises in the first "
@@ -84,3 +83,62 @@ def simulate(
         run = answer_with_news(question, scenario, horizon, time_limit=time_limit)
     _warn(run.warnings, 3)
     return Result(run)
+
+
+def generalised_irf(
+    model: Model | Source,
+    over: Mapping[str, Iterable[float]] | None = None,
+    *,
+    periods: int | None = None,
+    shocks: str | Sequence[str] | None = None,
+    instruments: str | Sequence[str] | None = None,
+    draws: int = 10,
+    seed: int = 0,
+    size: float = 1,
+    promises: Literal["keep", "drop"] = "keep",
+    ahead: int | None = None,
+    paths: Mapping[str, Any] | None = None,
+    jobs: int = 1,
+    time_limit: float | None = None,
+    backend: BackendName = "casadi",
+    ipopt_options: Mapping[str, int | float | str] | None = None,
+    **planner: Any,
+) -> Responses:
+    """Nonlinear responses from the model's initial state, averaged over the other innovations.
+
+    The arguments not listed are those of `irf` and of `simulate`.
+
+    Args:
+        draws: how many histories of innovations, each used with its mirror image. With 0, no
+            other shock occurs and each response takes one solve.
+        size: of the shock, in standard deviations; it may be negative.
+        jobs: the number of processes, on which the result does not depend.
+    """
+    spec = model_of(model)._spec
+    points = overlaid(read_grid(spec, over) if over else {})
+    asked = asked_shocks(spec, None if shocks is None else as_names("shocks", shocks))
+    if instruments is None:
+        given = {*spec.rules, *spec.paths, *as_mapping("paths", paths)}
+        instruments = [name for name in spec.controls if name not in given]
+    question = outer_questions(spec, {"": instruments}, None, paths, planner)[""]
+    if whole_number(draws, "`draws`", 0) == 1 or draws > MOST_DRAWS:
+        raise InputError(
+            f"`draws` is {draws}. Give 2 to {MOST_DRAWS:,}, from which an error can be estimated, "
+            "or 0 for no other shocks."
+        )
+    if not (isinstance(size, Real) and 0 < abs(size) < math.inf):
+        raise InputError(f"`size` is {size!r}. Give a number of standard deviations other than 0.")
+    sampling = Sampling(
+        whole_number(read_periods(spec, periods, len(points)), "the number of periods", 1),
+        int(draws),
+        whole_number(seed, "`seed`", 0),
+        int(size) if float(size).is_integer() else float(size),
+        ahead,
+        read_promises(promises),
+        whole_number(jobs, "`jobs`", 1),
+        read_backend(backend, ipopt_options, [question]),
+    )
+    with using(sampling.backend), _framing_iterates(), supervised(time_limit):
+        responded = generalise(question, points, asked, sampling)
+    _warn(responded.warnings, 3)
+    return Responses(responded)

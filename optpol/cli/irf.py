@@ -7,10 +7,13 @@ from argparse import ArgumentParser, Namespace
 from optpol.cli.flags import model_flags, output_flags, repeatable
 from optpol.errors import InputError
 
-PURPOSE = "find impulse responses, moments and the variance decomposition, to first order"
+PURPOSE = "find impulse responses, moments and the variance decomposition"
 EXAMPLES = """examples:
   optpol irf sirs --over xi=0,0.1,0.5 --shocks eV --out runs/figure4
-  optpol irf rbc.mod --periods 60"""
+  optpol irf rbc.mod --periods 60
+  optpol irf henk --variant estimated --generalised --periods 40 --draws 5 --jobs 2"""
+
+_SAMPLING = ("draws", "seed", "size", "ahead", "promises", "jobs", "time_limit", "commitment")
 
 
 def add_flags(parser: ArgumentParser) -> None:
@@ -26,27 +29,66 @@ def add_flags(parser: ArgumentParser) -> None:
         metavar="A,B",
         help="what a timeless planner sets (default: the instruments without a rule)",
     )
+    _generalised_flags(parser)
     output_flags(parser)
+
+
+def _generalised_flags(parser: ArgumentParser) -> None:
+    group = parser.add_argument_group("generalised responses (the default is first order)")
+    group.add_argument(
+        "--generalised",
+        action="store_true",
+        help="nonlinear, from the model's initial state, averaged over the other innovations",
+    )
+    for flag, kind, metavar, text in (
+        ("--draws", int, "N", "mirrored pairs of histories (default: 10); 0 for no other shocks"),
+        ("--seed", int, "S", "of the draws (default: 0)"),
+        ("--size", float, "X", "of the shock, in standard deviations (default: 1)"),
+        ("--ahead", int, "N", "periods solved each time (default: the model's horizon)"),
+        ("--jobs", int, "N", "solve in N processes"),
+        ("--time-limit", float, "SECONDS", "give up after this long"),
+    ):
+        group.add_argument(flag, type=kind, metavar=metavar, help=text)
+    group.add_argument(
+        "--commitment", choices=["time0", "timeless"], help="a planner's (default: the model's)"
+    )
+    group.add_argument(
+        "--promises", choices=["keep", "drop"], help="when it is surprised (default: keep)"
+    )
+    repeatable(group, "--constraint", "INEQUALITY", 'on a planner, as "r >= 1"')
 
 
 def run(flags: Namespace) -> None:
     import optpol
     from optpol.cli.commands import _deliver, _folder
-    from optpol.cli.options import grid_of, model_of, names_in
+    from optpol.cli.options import _constraints, grid_of, model_of, names_in
+    from optpol.cli.progress import showing_progress
     from optpol.report.folders import check_destination
 
-    if flags.path or flags.path_file or flags.statistic or flags.terminal != "model":
+    sampling = {name: value for name in _SAMPLING if (value := getattr(flags, name)) is not None}
+    if (sampling or flags.constraint) and not flags.generalised:
+        flag = next(iter(sampling), "constraint").replace("_", "-")
+        raise InputError(f"--{flag} is for generalised responses. Add --generalised.")
+    pathwise = flags.path or flags.path_file or flags.terminal != "model"
+    if flags.statistic or (pathwise and not flags.generalised):
         raise InputError(
-            "responses start from the steady state and have no horizon, so --path, --path-file, "
-            "--statistic and --terminal do not apply. Remove the flag, or use solve."
+            "first-order responses start from the steady state and have no horizon, so --path, "
+            "--path-file and --terminal do not apply; nor does --statistic to any responses. "
+            "Remove the flag, or use solve."
         )
     if folder := _folder(flags):
         check_destination(folder, flags.overwrite, ["irf.csv", "report.html"])
-    responses = optpol.irf(
-        model_of(flags),
-        grid_of(flags),
-        periods=flags.periods,
-        shocks=names_in(flags.shocks),
-        instruments=names_in(flags.instruments),
-    )
+    model, grid = model_of(flags), grid_of(flags)
+    asked = {
+        "periods": flags.periods,
+        "shocks": names_in(flags.shocks),
+        "instruments": names_in(flags.instruments),
+    }
+    if flags.generalised:
+        with showing_progress(False, sweeping=True):
+            responses = optpol.generalised_irf(
+                model, grid, **asked, **sampling, constraints=_constraints(flags.constraint)
+            )
+    else:
+        responses = optpol.irf(model, grid, **asked)
     _deliver(flags, responses)

@@ -1,0 +1,209 @@
+"""Generalised impulse responses: what a shock changes, on average over the shocks around it.
+
+The definition is that of Koop, Pesaran and Potter, "Impulse response analysis in nonlinear
+multivariate models". Each path is an extended path from the model's initial state.
+"""
+
+from __future__ import annotations
+
+import logging
+import time
+from collections.abc import Sequence
+from contextlib import closing, nullcontext
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from tqdm.auto import tqdm
+
+from optpol.analysis.answers import plan_warnings, supervised
+from optpol.analysis.draws import drawn, impulses, look_ahead, turns_of
+from optpol.analysis.endings import ending_warnings
+from optpol.analysis.finding import find, problem_of
+from optpol.analysis.legs import legs_of
+from optpol.analysis.outputs import lookup_on
+from optpol.analysis.responded import Case, Responded, check_columns, label_of
+from optpol.analysis.responses import active_shocks, naming
+from optpol.analysis.run import counted
+from optpol.analysis.workers import in_order
+from optpol.errors import OptpolError
+from optpol.language.evaluation import Array
+from optpol.language.expressions import Symbol
+from optpol.language.news import Scenario
+from optpol.language.question import Question, read_horizon
+from optpol.nlp.economy import Economy
+from optpol.nlp.problem import Problem, period_of
+from optpol.solvers import watch
+from optpol.solvers.backends.choice import Backend, using
+from optpol.solvers.verification import Start
+
+
+@dataclass(frozen=True)
+class Sampling:
+    periods: int
+    # Each is a pair of mirror images, whose mean has no error of the first order.
+    draws: int
+    seed: int
+    # In standard deviations.
+    size: float
+    ahead: int | None
+    keeps_promises: bool
+    jobs: int
+    backend: Backend
+
+
+@dataclass(frozen=True)
+class _World:
+    """All that a worker needs. Every path starts from `near`, whichever process takes it."""
+
+    question: Question
+    economy: Economy
+    horizon: int
+    ahead: int | None
+    near: Start
+    sampling: Sampling
+
+
+@dataclass(frozen=True)
+class _Path:
+    # By period and series.
+    values: Array
+    residual: float
+    legs: int
+
+
+def generalise(
+    question: Question, points: list[dict[str, float]], asked: list[str], sampling: Sampling
+) -> Responded:
+    spec, worlds, factors, warnings = question.spec, [], [], []
+    for point in points:
+        with naming(point):
+            world, said = _world(replace(question, spec=spec.with_values(point)), sampling)
+            factors.append(impulses(spec, world.economy.parameters))
+        worlds.append(world)
+        warnings += [f"At {label_of(point)}: {text}" if point else text for text in said]
+    shocks = active_shocks(spec, asked, [np.linalg.norm(factor, axis=1) for factor in factors])
+    check_columns([*spec.variables, *spec.outputs], shocks, list(points[0]))
+    cases, legs = [], 0
+    for point, world, factor in zip(points, worlds, factors, strict=True):
+        with naming(point):
+            case, count = _case(world, factor, shocks, point)
+        cases.append(case)
+        legs += count
+    worst = max(case.checks["max_residual"] for case in cases)
+    policy = f" under optimal {', '.join(question.instruments)}" if question.instruments else ""
+    notes = [f"The path of '{name}' is kept, and known." for name in question.paths]
+    if spec.correlations:
+        notes.append(
+            f"Correlated shocks are made orthogonal in the order {', '.join(spec.shocks)}."
+        )
+    return Responded(
+        spec,
+        f"generalised responses{policy}",
+        shocks,
+        list(spec.outputs),
+        cases,
+        time.monotonic() - watch.current().began,
+        warnings,
+        notes,
+        [
+            (
+                "Shocks",
+                f"{', '.join(shocks)}: {counted(sampling.size, 'standard deviation')} in the first "
+                f"{spec.time_unit}, from the model's initial state",
+            ),
+            ("Draws", _precision(cases, sampling, len(spec.variables))),
+            ("Checks", f"{counted(legs, 'leg')} verified; largest residual {worst:.1e}"),
+        ],
+        "difference made by the shock",
+    )
+
+
+def _world(question: Question, sampling: Sampling) -> tuple[_World, list[str]]:
+    """With the warnings about the path that has no shocks."""
+    problem = problem_of(question, 1)
+    parameters = problem.economy.parameters
+    ahead, horizon = look_ahead(question, parameters, sampling.periods, sampling.ahead, None)
+    horizon = read_horizon(question.spec, horizon)
+    quiet = find(replace(problem, horizon=ahead or horizon))
+    world = _World(question, problem.economy, horizon, ahead, Start.at(quiet.solution), sampling)
+    return world, [*ending_warnings(quiet.solution), *plan_warnings(quiet)]
+
+
+def _case(
+    world: _World, factor: Array, shocks: list[str], point: dict[str, float]
+) -> tuple[Case, int]:
+    sampling, names = world.sampling, list(world.question.spec.shocks)
+    kicks = [sampling.size * factor[:, names.index(name)] for name in shocks]
+    signs = (1, -1) if sampling.draws else (0,)
+    tasks = [
+        (draw, sign, kick)
+        for draw in range(max(sampling.draws, 1))
+        for sign in signs
+        for kick in (np.zeros(len(names)), *kicks)
+    ]
+    mean, squares, residual, legs, each = 0.0, 0.0, 0.0, 0, len(signs) * (len(kicks) + 1)
+    paths = []
+    with closing(in_order(partial(_path, world, factor), tasks, sampling.jobs)) as found:
+        # The bar shows only in a terminal or a notebook; a log gets the lines.
+        for done, path in enumerate(
+            tqdm(found, total=len(tasks), unit="path", delay=1, disable=None), 1
+        ):
+            paths.append(path.values)
+            residual, legs = max(residual, path.residual), legs + path.legs
+            logging.getLogger("optpol.sweep").info("%d of %d paths done", done, len(tasks))
+            if len(paths) == each:
+                table, paths = np.reshape(paths, (len(signs), -1, *path.values.shape)), []
+                response = np.moveaxis((table[:, 1:] - table[:, :1]).mean(axis=0), 0, -1)
+                # Welford's recurrence, which holds no draw in memory and loses no digits.
+                step = response - mean
+                mean = mean + step / (done // each)
+                squares = squares + step * (response - mean)
+    count = sampling.draws
+    errors = np.sqrt(np.abs(squares) / (count * (count - 1))) if count else None
+    parameters, checks = dict(world.economy.parameters), {"max_residual": residual}
+    return Case(point, parameters, np.asarray(mean), errors, None, checks), legs
+
+
+def _path(world: _World, factor: Array, task: tuple[int, int, Array]) -> _Path:
+    (draw, sign, kick), sampling, question = task, world.sampling, world.question
+    spec, periods = question.spec, sampling.periods
+    innovations = sign * drawn(factor, periods if sign else 1, sampling.seed, draw)
+    innovations[0] += kick
+    scenario = Scenario(
+        turns_of(spec, list(spec.shocks), innovations), sampling.keeps_promises, world.ahead
+    )
+    planning = bool(question.instruments)
+    problem = Problem(question, period_of(question), world.economy, world.horizon, planning)
+    series = [Symbol(name) for name in (*spec.variables, *spec.outputs)]
+    lines, residuals = [], []
+    opening = partial(find, near=world.near, searching=not planning)
+    try:
+        with using(sampling.backend), supervised(None) if sampling.jobs > 1 else nullcontext():
+            # Factors left by another path would make the last digits depend on who solved what.
+            watch.current().recent.clear()
+            for leg in legs_of(problem, scenario, opening):
+                lookup = lookup_on(leg.solution.timeline)
+                lines.append(np.column_stack([lookup(each)[: leg.length] for each in series]))
+                residuals.append(float(leg.solution.checks["max_residual"]))
+    except OptpolError as error:
+        # Leaving the draw out would bias the mean.
+        error.args = (f"in draw {draw + 1}, {error}" if sign else str(error),)
+        raise
+    return _Path(np.vstack(lines)[:periods], max(residuals), len(residuals))
+
+
+def _precision(cases: Sequence[Case], sampling: Sampling, width: int) -> str:
+    if not sampling.draws:
+        return "none: no other shock occurs"
+    shares = []
+    for case in cases:
+        assert case.errors is not None
+        peaks = np.abs(case.responses[:, :width]).max(axis=0)
+        # A response at rounding error has no precision to speak of.
+        visible = peaks > 1e-8 * peaks.max(axis=0)
+        shares += (case.errors[:, :width].max(axis=0)[visible] / peaks[visible]).tolist()
+    return (
+        f"{sampling.draws:,} mirrored pairs, seed {sampling.seed}; the largest standard error is "
+        f"{100 * max(shares, default=0):.2g}% of its response's peak"
+    )
