@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from optpol.api.functions import compare, load, plan, solve, sweep, tune
     from optpol.api.models import load_model
+    from optpol.api.perturbation import LinearSolution, Responses, irf, perturb
     from optpol.api.results import Comparison, Result, Sweep
     from optpol.api.simulation import simulate
     from optpol.errors import (
@@ -32,6 +33,7 @@ __all__ = [
     "Estimation",
     "InfeasibleError",
     "InputError",
+    "LinearSolution",
     "Model",
     "News",
     "Observable",
@@ -40,6 +42,7 @@ __all__ = [
     "Output",
     "Param",
     "Prior",
+    "Responses",
     "Result",
     "SolveError",
     "Statistic",
@@ -50,8 +53,10 @@ __all__ = [
     "Variant",
     "Welfare",
     "compare",
+    "irf",
     "load",
     "load_model",
+    "perturb",
     "plan",
     "simulate",
     "solve",
@@ -71,6 +76,7 @@ _MODULES = (
     "api.results",
     "api.functions",
     "api.simulation",
+    "api.perturbation",
 )
 
 
