@@ -32,9 +32,9 @@ NEAR: Options = {
     "warm_start_mult_init_max": 1e20,
     # The watchdog takes full steps on trust, which is how populations turn negative.
     "watchdog_shortened_iter_trigger": 0,
-    # Minimum degree suits a banded matrix. Leave MUMPS's scaling on: without it a long, quiet
+    # Minimum fill suits a banded matrix. Leave MUMPS's scaling on: without it a long, quiet
     # tail delays so many pivots that one factorisation takes seconds.
-    "mumps_pivot_order": 0,
+    "mumps_pivot_order": 2,
 }
 # How far an iterate's rows and multipliers may stray, in their natural units.
 _REACH = 0.5
