@@ -11,7 +11,7 @@ if TYPE_CHECKING:
     from optpol.api.models import load_model
     from optpol.api.perturbation import LinearSolution, Responses, irf, perturb
     from optpol.api.results import Comparison, Result, Sweep
-    from optpol.api.simulation import simulate
+    from optpol.api.simulation import generalised_irf, simulate
     from optpol.errors import (
         InfeasibleError,
         InputError,
@@ -53,6 +53,7 @@ __all__ = [
     "Variant",
     "Welfare",
     "compare",
+    "generalised_irf",
     "irf",
     "load",
     "load_model",
