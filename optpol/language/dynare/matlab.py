@@ -1,0 +1,195 @@
+"""Runs the harmless MATLAB of a Dynare file, without handing any of it to an interpreter.
+
+A line that is not understood makes the names it assigns `Unknown`, which costs nothing until one
+of them bears on the answer. A line that could assign anything, such as a call of the user's own
+script, casts doubt on every later solve.
+"""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+from optpol.language.dynare import matlab_values as values
+from optpol.language.dynare.matlab_commands import Commands
+from optpol.language.dynare.matlab_evaluation import (
+    BEYOND,
+    MAX_STEPS,
+    Host,
+    as_floats,
+)
+from optpol.language.dynare.matlab_functions import FUNCTIONS
+from optpol.language.dynare.matlab_indexing import pick
+from optpol.language.dynare.matlab_statements import Statement, Step, statements, walk
+from optpol.language.dynare.matlab_values import Array, Cell, NotUnderstood, Unknown, Value
+from optpol.language.dynare.source import Line, excerpt
+
+__all__ = ["Cell", "Host", "Step", "Unknown", "Value", "Workspace"]
+
+_JUMPS = ("break", "continue", "return")
+
+Items = Sequence[Statement | Step]
+
+
+class _Jump(Exception):
+    """break, continue or return. With a cause, it may or may not be taken."""
+
+    def __init__(self, word: str, cause: Unknown | None = None) -> None:
+        self.word, self.cause = word, cause
+
+
+class Workspace(Commands):
+    @property
+    def skipped(self) -> list[Line]:
+        return list(self._skipped)
+
+    def get(self, name: str) -> Value | None:
+        value = self._variables.read(name)
+        return None if value is None else as_floats(value)
+
+    def evaluate(self, text: str, line: Line) -> Value:
+        found = statements([Line(f"x = {' '.join(text.splitlines())}", line.file, line.number)])
+        if len(found) != 1 or not isinstance(found[0], Statement) or found[0].word:
+            return Unknown(line, "the MATLAB is not one expression")
+        return as_floats(self._value(Statement(line, text=found[0].text)))
+
+    def numbers(self, text: str, line: Line, purpose: str) -> Array:
+        try:
+            return values.numbers(self.evaluate(text, line))
+        except NotUnderstood as error:
+            raise error.unknown(line).error(purpose) from None
+
+    def check(self) -> None:
+        """To be called before a solve."""
+        if self.doubt:
+            raise self.doubt.error()
+
+    def run(self, items: Sequence[Line | Step]) -> None:
+        script = statements(items)
+        for at, item in enumerate(script):
+            try:
+                self._run([item])
+            except _Jump as jump:
+                if jump.cause:
+                    with suppress(_Jump):
+                        self._abandon(script[at:], jump.cause)
+                elif jump.word != "return":
+                    raise item.line.error(f"'{jump.word}' is outside a loop. Remove it.") from None
+                return
+
+    def _run(self, items: Items) -> None:
+        for item in items:
+            self._variables.steps += 20 if isinstance(item, Step) else 1
+            if isinstance(item, Step):
+                item.run()
+            elif item.word in _JUMPS:
+                raise _Jump(item.word)
+            elif item.word in ("if", "switch"):
+                self._choose(item)
+            elif item.word in ("for", "parfor", "while"):
+                self._loop(item)
+            elif item.word == "try":
+                self._try(item)
+            elif item.word:
+                self.distrust(item.line, item.text if item.word == "fault" else BEYOND)
+            elif item.target:
+                self._assign(item)
+            else:
+                self._command(item)
+
+    def _choose(self, block: Statement) -> None:
+        branches = [block, *block.branches] if block.word == "if" else block.branches
+        subject = self._value(block) if block.word == "switch" else None
+        for at, branch in enumerate(branches):
+            try:
+                chosen = branch.word in ("else", "otherwise") or self._holds(branch, subject)
+            except NotUnderstood as error:
+                rest = [Statement(one.line, one.word, "", one.text, one.body) for one in branches]
+                self._abandon(rest[at:], error.unknown(branch.line))
+                return
+            if chosen:
+                self._run(branch.body)
+                return
+
+    def _holds(self, branch: Statement, subject: Value | None = None) -> bool:
+        if branch.target:
+            raise NotUnderstood("a condition has '=' for '=='")
+        value = self._value(branch)
+        if subject is None:
+            return values.truth(value)
+        if isinstance(subject, str):
+            return bool(values.array(FUNCTIONS["strcmp"](subject, value)).any())
+        cases = value if isinstance(value, Cell) else (value,)
+        return values.scalar(subject) in map(values.scalar, cases)
+
+    def _loop(self, block: Statement) -> None:
+        try:
+            for _ in self._rounds(block):
+                self._variables.steps += 1
+                if self._variables.steps > MAX_STEPS:
+                    raise NotUnderstood(f"the MATLAB takes more than {MAX_STEPS:,} steps")
+                try:
+                    self._run(block.body)
+                except _Jump as jump:
+                    if jump.word == "return":
+                        raise
+                    if jump.cause:
+                        raise NotUnderstood(jump.cause) from None
+                    if jump.word == "break":
+                        return
+        except NotUnderstood as error:
+            self._abandon([block], error.unknown(block.line))
+
+    def _rounds(self, block: Statement) -> Iterator[None]:
+        if block.word == "while":
+            while self._holds(block):
+                yield
+            return
+        if not block.target.isidentifier():
+            raise NotUnderstood("the loop has no variable")
+        source = self._value(block)
+        rows, columns = values.shape(source)
+        if not rows * columns:
+            self.set(block.target, Unknown(block.line, "a loop is empty"))
+        for column in range(columns if rows else 0):
+            self.set(block.target, pick(source, [None, values.matrix(column + 1)]))
+            yield
+
+    def _try(self, block: Statement) -> None:
+        """What was not worked out may have failed, and then the rest would not have run."""
+        before = self._last_unknown
+        self._run(block.body)
+        if self._last_unknown and self._last_unknown is not before:
+            self._abandon([block], self._last_unknown)
+
+    def _abandon(self, items: Items, cause: Unknown) -> None:
+        """Give up on statements that may or may not run: whatever they assign is unknown."""
+        self._last_unknown = cause.whole()
+        inside = []
+        for item in walk(items):
+            self._variables.steps += 5
+            if isinstance(item, Statement):
+                inside.append(item)
+                for path in self._targets(item):
+                    self._variables.write(path, cause, item.line)
+            elif not item.harmless:
+                raise cause.error(f"whether {excerpt(item.line.text)} ({item.line.place}) runs")
+        for item in inside:
+            if item.word in ("fault", "function") or (item.target and not self._targets(item)):
+                self.distrust(item.line, BEYOND)
+            elif item.word == "catch" and item.text.isidentifier():
+                self.set(item.text, cause)
+            elif item.word or item.target:
+                self._skip(item)
+            else:
+                self._command(item, cause)
+        if any(item.word == "return" for item in inside):
+            raise _Jump("return", cause)
+        if _leaves_loop(items):
+            raise _Jump("break", cause)
+
+
+def _leaves_loop(items: Items) -> bool:
+    return any(
+        item.word in _JUMPS or _leaves_loop([*item.body, *item.branches])
+        for item in items
+        if isinstance(item, Statement) and item.word not in ("for", "parfor", "while")
+    )
