@@ -120,6 +120,8 @@ def test_calendars(read, heading, cells, labels):
         ("t;x\n1;1.234\n", "may be 1.234 or 1234"),
         ("t;x\n1;0,5\n2;0.5\n", "line 3.*decimal mark"),
         ("t,x\n1,5%\n2,5\n", "line 3.*no percent sign"),
+        ("x\n1\n2 (p)\n", "line 3.*not a number"),
+        ("date,x\n99991231,1\n", "line 2.*no date"),
         ("t,x\n1,1e999\n", "not a number"),
         ("t,x\n1,0,5\n", "line 2 has 3 cells under 2"),
         ("t,x,y\n1,1,1\n2,1\n", "line 3 has 2 cells under 3"),

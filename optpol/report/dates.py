@@ -147,7 +147,8 @@ def _moment(cell: str, heading: str, order: str) -> _Moment | None:
 
 def _numbered(number: int, heading: str) -> _Moment:
     if number >= 10**7:
-        return "day", date(number // 10**4, number // 100 % 100, number % 100).toordinal()
+        year = _year(str(number // 10**4))
+        return "day", date(year, number // 100 % 100, number % 100).toordinal()
     if 150_000 <= number < 250_000:
         unit = next((unit for unit in ("week", "quarter") if unit in heading), "month")
         return unit, _start(unit, *divmod(number, 100)).toordinal()

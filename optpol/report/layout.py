@@ -214,7 +214,7 @@ def _is_remark(row: list[str], taken: list[int], when: str | None) -> bool:
     """`when` stands where the date should, or is None in a table without dates."""
     cells = [row[k] for k in taken if row[k:]]
     first = when or next(filter(None, row))
-    if when is None and cells and is_missing(first):
+    if when is None and cells and (is_missing(first) or starts_a_number([first])):
         return False
     if _SUMMARY.match(first) or (when and re.match(r"# ?\d", when)):  # A row commented out.
         return True

@@ -61,7 +61,8 @@ def read_shadow_rate(content: bytes) -> Any:
     )
     if rows.shape[1] != 2:
         raise ValueError("it does not have two columns, the month and the rate")
-    months = pd.to_datetime(rows[0].astype(str), format="%Y%m", errors="coerce")
+    spelt = rows[0].astype(str).str.removesuffix(".0")  # Floats, if the sheet has an empty row.
+    months = pd.to_datetime(spelt, format="%Y%m", errors="coerce")
     return complete(rows[1].set_axis(months), MONTHS)
 
 
