@@ -112,7 +112,7 @@ def generalise(
                 f"{', '.join(shocks)}: {counted(sampling.size, 'standard deviation')} in the first "
                 f"{spec.time_unit}, from the model's initial state",
             ),
-            ("Draws", _precision(cases, sampling, len(spec.variables))),
+            ("Draws", _precision(cases, sampling, list(spec.variables))),
             ("Checks", f"{counted(legs, 'leg')} verified; largest residual {worst:.1e}"),
         ],
         "difference made by the shock",
@@ -193,17 +193,18 @@ def _path(world: _World, factor: Array, task: tuple[int, int, Array]) -> _Path:
     return _Path(np.vstack(lines)[:periods], max(residuals), len(residuals))
 
 
-def _precision(cases: Sequence[Case], sampling: Sampling, width: int) -> str:
+def _precision(cases: Sequence[Case], sampling: Sampling, names: list[str]) -> str:
     if not sampling.draws:
         return "none: no other shock occurs"
-    shares = []
-    for case in cases:
-        assert case.errors is not None
-        peaks = np.abs(case.responses[:, :width]).max(axis=0)
-        # A response at rounding error has no precision to speak of.
-        visible = peaks > 1e-8 * peaks.max(axis=0)
-        shares += (case.errors[:, :width].max(axis=0)[visible] / peaks[visible]).tolist()
-    return (
-        f"{sampling.draws:,} mirrored pairs, seed {sampling.seed}; the largest standard error is "
-        f"{100 * max(shares, default=0):.2g}% of its response's peak"
+    peaks = np.abs([case.responses for case in cases]).max(axis=1)[:, : len(names)]
+    errors = np.max([np.asarray(case.errors) for case in cases], axis=1)[:, : len(names)]
+    # A response at rounding error has no precision to speak of.
+    visible = peaks > 1e-8 * peaks.max(axis=1, keepdims=True)
+    shares = 100 * np.where(visible, errors, 0) / np.where(visible, peaks, 1)
+    text = f"{sampling.draws:,} mirrored pairs, seed {sampling.seed}; standard errors are "
+    if shares.max() < 0.01:
+        return text + "below 0.01% of a response's peak"
+    return text + (
+        f"{np.median(shares[visible]):.2f}% of a response's peak at the median, and at most "
+        f"{shares.max():.2f}% ('{names[shares.max(axis=(0, 2)).argmax()]}')"
     )
