@@ -35,6 +35,7 @@ _OPERATIONS: dict[int, Callable[..., Any]] = {
     casadi.OP_FMIN: np.fmin,
     casadi.OP_FMAX: np.fmax,
     casadi.OP_LE: lambda a, b: np.less_equal(a, b).astype(float),
+    casadi.OP_IF_ELSE_ZERO: lambda condition, x: np.where(condition != 0, x, 0.0),
     casadi.OP_LT: lambda a, b: np.less(a, b).astype(float),
 }
 
