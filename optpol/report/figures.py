@@ -1,6 +1,6 @@
 """Paths as small panels, fit for a paper: titled, with units, and legible in grey.
 
-This is the only module that imports Matplotlib; import it late.
+It imports Matplotlib; import it late.
 """
 
 from __future__ import annotations
@@ -85,7 +85,7 @@ def draw(figure: Figure, runs: Mapping[str, Curves], panels: Sequence[str], titl
         if holders[0].deviations:
             axes.axhline(0, color="0.5", lw=0.6, zorder=1.9)
         description, unit = holders[0].labels[name]
-        _dress(axes, np.concatenate([run.series[name] for run in holders]))
+        dress(axes, np.concatenate([run.series[name] for run in holders]))
         if span:
             axes.set_xlim(*span)
         axes.set_title(textwrap.fill(description, 32), fontsize=10, parse_math=False)
@@ -124,7 +124,7 @@ def _lively_span(runs: Mapping[str, Curves], panels: Sequence[str]) -> tuple[flo
     return (first - lively / 100, first + lively) if lively < (last - first) / 2 else None
 
 
-def _dress(axes: Any, values: Any) -> None:
+def dress(axes: Any, values: Any) -> None:
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(color="0.9", linewidth=0.6)
     axes.tick_params(labelsize=8)
@@ -140,14 +140,19 @@ def _dress(axes: Any, values: Any) -> None:
 def figure_files(runs: Mapping[str, Curves], title: str) -> dict[str, bytes]:
     """Each figure as PNG and PDF, by file name."""
     files = {}
+    for name, panels in shared_figures(runs).items():
+        files |= saved(name, draw(Figure(), runs, panels, title))
+    return files
+
+
+def saved(name: str, figure: Figure) -> dict[str, bytes]:
+    files = {}
     # Journals refuse the Type 3 fonts that Matplotlib embeds by default.
     with rc_context({"pdf.fonttype": 42}), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        for name, panels in shared_figures(runs).items():
-            figure = draw(Figure(), runs, panels, title)
-            for suffix in ("png", "pdf"):
-                buffer = io.BytesIO()
-                figure.savefig(buffer, format=suffix, dpi=200)
-                files[f"{name}.{suffix}"] = buffer.getvalue()
-                figure.set_layout_engine("none")
+        for suffix in ("png", "pdf"):
+            buffer = io.BytesIO()
+            figure.savefig(buffer, format=suffix, dpi=200)
+            files[f"{name}.{suffix}"] = buffer.getvalue()
+            figure.set_layout_engine("none")
     return files

@@ -50,6 +50,11 @@ class Nearby:
         self._unit[self._unit == 0] = 1.0
         slopes = np.nan_to_num(self._slopes(self._start, self._given), posinf=0, neginf=0)
         sizes = expansion.misses(self._start, self._given)[1] + np.abs(slopes).sum(axis=1)
+        # A term that is zero at rest counts at the size that its variable's unit gives it.
+        reach = np.array([units.get(slot.name, 0.0) for slot in expansion.slots])[expansion.slot]
+        terms = np.nan_to_num(np.abs(expansion.numbers(self._start, self._given)[1]), posinf=0)
+        count = len(expansion.equations)
+        sizes[:count] += np.bincount(expansion.row, terms * reach, count)[:count]
         self._sizes = np.where(sizes > 0, sizes, 1.0)
         self._check(self._start, self._given)
         self._settled = max(_SETTLED, 2 * largest(self._errors(self._start, self._given)))
