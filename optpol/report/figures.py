@@ -139,7 +139,7 @@ def dress(axes: Any, values: Any) -> None:
 
 def figure_files(runs: Mapping[str, Curves], title: str) -> dict[str, bytes]:
     """Each figure as PNG and PDF, by file name."""
-    files = {}
+    files: dict[str, bytes] = {}
     for name, panels in shared_figures(runs).items():
         files |= saved(name, draw(Figure(), runs, panels, title))
     return files
