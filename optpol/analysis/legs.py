@@ -45,7 +45,7 @@ class Leg:
 
 
 def legs_of(
-    problem: Problem, scenario: Scenario, opening: Callable[[Problem], Found]
+    problem: Problem, scenario: Scenario, opening: Callable[[Problem], Found], starts: int = 1
 ) -> Iterator[Leg]:
     """The verified legs. `opening` solves the first; each of the others starts from the last."""
     spec, total = problem.question.spec, problem.horizon
@@ -70,7 +70,10 @@ def legs_of(
                 near = _near(before, leg.length, problem.period)
                 # An equilibrium is checked in any case; only IPOPT's finish is left out.
                 found = find(
-                    replace(problem, horizon=horizon), near, searching=not problem.planning
+                    replace(problem, horizon=horizon),
+                    near,
+                    starts=starts,
+                    searching=not problem.planning,
                 )
         leg = Leg(found, start, stop - start)
         yield leg

@@ -13,7 +13,14 @@ from optpol.analysis.endings import ending_warnings
 from optpol.analysis.hindsight import Era, Hindsight
 from optpol.analysis.legs import Leg
 from optpol.analysis.outputs import lookup_on
-from optpol.analysis.record import beyond_horizon, multipliers_of, record, reduced, statistic_series
+from optpol.analysis.record import (
+    _notes,
+    beyond_horizon,
+    multipliers_of,
+    record,
+    reduced,
+    statistic_series,
+)
 from optpol.analysis.run import Run, Table
 from optpol.errors import SolveError
 from optpol.language.expressions import Symbol
@@ -35,6 +42,7 @@ class Realised:
         self._warnings: dict[str, str] = {}
         self._parameters = problem.economy.parameters
         self._expected: Table = {}
+        self._constraints: dict[str, None] = {}
         for leg in legs:
             if not self._lengths:
                 self._first = leg
@@ -49,7 +57,7 @@ class Realised:
         """A warning about the last leg, whose horizon is shorter than the path's."""
         spec = self.last.solution.problem.question.spec
         return (
-            f"From {spec.time_unit} {spec.first_period} on: {warning}"
+            f"In the leg from {spec.time_unit} {spec.first_period}: {warning}"
             if self.last.start
             else warning
         )
@@ -61,7 +69,7 @@ class Realised:
         paths, outputs, series = (self._joined(n) for n in ("paths", "outputs", "statistics"))
         statistics, periods = reduced(described.spec, series)
         multipliers = self._joined("multipliers", fill=True)
-        last = self.last.solution.problem
+        last, parameters = self.last.solution.problem, dict(self._problem.economy.parameters)
         figures = {
             n: [p for p in panels if p in paths | outputs] for n, panels in run.figures.items()
         }
@@ -69,18 +77,12 @@ class Realised:
             run,
             variants=list(asked.spec.applied_variants),
             horizon=self._problem.horizon,
-            constraints=[
-                name
-                for name in dict.fromkeys(
-                    [*run.constraints, *(c.name for c in last.question.constraints)]
-                )
-                if name in multipliers
-            ],
-            parameters=dict(self._problem.economy.parameters),
+            constraints=[name for name in self._constraints if name in multipliers],
+            parameters=parameters,
             max_residual=float(self._checks["max_residual"]),
             checks={**self._checks, "legs": len(self._lengths)},
             warnings=[*self._warnings.values(), *beyond_horizon(last.question, last.horizon)],
-            notes=[*run.notes, *self._notes],
+            notes=[*_notes(asked.spec, parameters, last.dormant), *self._notes],
             statistics=statistics,
             statistic_periods=periods,
             figures={name: panels for name, panels in figures.items() if panels},
@@ -123,6 +125,7 @@ class Realised:
             passed = {name: values[: leg.length].copy() for name, values in table.items()}
             self._tables.setdefault(kind, []).append(passed)
         self._lengths.append(leg.length)
+        self._constraints |= dict.fromkeys(c.name for c in problem.question.constraints)
         for name, value in solution.checks.items():
             worst = self._checks.get(name, value)
             if isinstance(value, str) or isinstance(worst, str):

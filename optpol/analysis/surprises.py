@@ -35,7 +35,7 @@ def answer_with_news(
     starts: int = 1,
     time_limit: float | None = None,
 ) -> Run:
-    """As `answer`. The guess and the starts are for the first leg."""
+    """As `answer`. The guess is for the first leg."""
     if question.formulation != "direct":
         raise InputError("a plan is revised in the direct formulation only. Use that.")
     periods, automatic = read_horizon(question.spec, horizon), is_automatic(question.spec, horizon)
@@ -45,7 +45,7 @@ def answer_with_news(
             problem, realised, warning = _settled(problem, scenario, guess, starts)
         else:
             opening = partial(find, guess=guess, starts=starts, searching=not problem.planning)
-            realised = _realised(problem, legs_of(problem, scenario, opening))
+            realised = _realised(problem, legs_of(problem, scenario, opening, starts))
         run = _noted(realised.run(), scenario)
         if problem.planning:
             run = _beside_the_rules(run, problem, scenario, realised, automatic and not warning)
@@ -98,7 +98,9 @@ def _settled(
     while True:
         moving: list[str] = []
         final = 2 * problem.horizon > longest
-        legs = _watched(legs_of(problem, scenario, opening), moving.append if final else _give_up)
+        legs = _watched(
+            legs_of(problem, scenario, opening, starts), moving.append if final else _give_up
+        )
         try:
             realised = _realised(problem, legs)
         except _Unsettled:

@@ -107,9 +107,7 @@ def simulation_options(flags: Namespace, model: Model) -> dict[str, Any]:
             t: 0.0 if math.isnan(value) else value
             for t, value in zip(periods, values.tolist(), strict=True)
         }
-        # A stored paths.csv will do: its other variables are skipped.
         for column, values in table.items()
-        if column not in spec.variables
     }
     if not innovations:
         raise InputError(
