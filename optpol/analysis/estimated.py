@@ -6,10 +6,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Protocol
 
+from optpol.analysis.priors import Distribution
 from optpol.analysis.run import Table
 from optpol.language.evaluation import Array
 
 UNIDENTIFIED = "not identified"
+WEAK = "weakly identified"
 ON_BOUND = "on a bound"
 UNCONVERGED = "not converged"
 
@@ -18,7 +20,7 @@ UNCONVERGED = "not converged"
 class Sample:
     """The observables, one value for each of the model's periods: NaN where there is none."""
 
-    # ISO dates or, for undated and simulated data, the numbers of the periods.
+    # As "2020-W04" or, for undated and simulated data, the numbers of the periods.
     dates: list[str]
     values: Table
 
@@ -39,6 +41,14 @@ class Estimate:
     median: float | None = None
     r_hat: float | None = None
     ess: float | None = None
+
+
+@dataclass(frozen=True)
+class Mode:
+    values: dict[str, float]
+    log_posterior: float
+    # Of the draws; None without any.
+    share: float | None
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -69,6 +79,48 @@ class Fit:
     decomposition: dict[str, Table]
     # By parameter: a row for each chain.
     chains: Table = field(default_factory=dict)
+    # The local modes that hold some of the posterior, highest first.
+    modes: list[Mode] = field(default_factory=list)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Estimated:
+    """A fit, with what was asked: all that a report or a stored estimation needs."""
+
+    model: str
+    variants: list[str]
+    method: str  # "posterior", "maximum likelihood" or "given values"
+    filter: str
+    time_unit: str
+    first_period: int
+    seed: int
+    # The values from which the data were drawn; None for real data.
+    truth: dict[str, float] | None
+    priors: dict[str, Distribution]
+    # Each in words, as it was given.
+    prior_texts: dict[str, str]
+    # None stands for no bound.
+    bounds: dict[str, list[float | None]]
+    published: dict[str, list[float]]
+    # Description and unit, of series and of observables.
+    labels: dict[str, list[str]]
+    observable_labels: dict[str, list[str]]
+    # The series in `fit.paths` that a figure shows.
+    shown: list[str]
+    solve_seconds: float
+    versions: dict[str, str]
+    sample: Sample
+    fit: Fit
+
+    @property
+    def title(self) -> str:
+        what = "the likelihood at given values" if self.method == "given values" else self.method
+        source = "" if self.truth is None else ", on simulated data"
+        return f"{' + '.join([self.model, *self.variants])}: {what}{source}"
+
+    @property
+    def periods(self) -> range:
+        return range(self.first_period, self.first_period + len(self.sample.dates))
 
 
 class Checkpoint(Protocol):

@@ -15,7 +15,7 @@ Family = Literal[
 class Observable:
     """A series that is seen: `expression` in the model, and `data` in the columns of the files.
 
-    `data` may use `mean(column)`. A column that has the observable's own name is taken as it
+    `data` may use `mean(column)` and lags. A column with the observable's own name is taken as it
     stands. `error` is the standard deviation of an independent normal measurement error.
     """
 
@@ -50,10 +50,10 @@ class Estimation:
     `priors` ask for the posterior; `bounds`, as `(lower, upper)`, for maximum likelihood. The
     likelihood comes from the Kalman filter on the first-order solution, or from the inversion
     filter on the nonlinear model. `published` estimates stand beside ours in the table, each a
-    value, `(value, standard error)` or `(value, lower, upper)`. `sample` is the first and the last
-    date to use, as "2020-01-26"; `periods` is the length of a simulated sample. `note` is printed
-    with every result. `variant` is the one that is estimated, if not the model itself. Under the
-    inversion filter agents look `horizon` periods ahead; by default, the model's.
+    value, `(value, standard error)` or `(value, lower, upper)`. `periods` is the length of a
+    simulated sample, and `note` is printed with every result. `variant` is the one that is
+    estimated, if not the model itself. Under the inversion filter agents look `horizon` periods
+    ahead; by default, the model's.
     """
 
     observables: Mapping[str, Observable | str]
@@ -61,7 +61,6 @@ class Estimation:
     bounds: Mapping[str, tuple[float, float]] = field(default_factory=dict)
     filter: Literal["kalman", "inversion"] = "kalman"
     published: Mapping[str, float | tuple[float, ...]] = field(default_factory=dict)
-    sample: tuple[str | None, str | None] = (None, None)
     periods: int = 100
     note: str = ""
     variant: str | None = None

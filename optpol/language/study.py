@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
-from dataclasses import dataclass
-from datetime import date
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from numbers import Real
 from typing import Any
 
@@ -39,19 +38,26 @@ class Study:
     bounds: Mapping[str, tuple[float, float]]
     filter: str
     published: Mapping[str, tuple[float, ...]]
-    sample: tuple[date | None, date | None]
     periods: int
     note: str
     horizon: int
 
 
-def study_of(model: Model, horizon: int | None = None) -> Study:
+def study_of(model: Model, horizon: int | None = None, fixed: Iterable[str] = ()) -> Study:
     """The estimation's variant comes before the parameter values that the user has set."""
     variant = _declared(model).variant
     if variant is not None and variant not in model._spec.applied_variants:
         chosen = {name: model._fields["parameters"][name] for name in model._replaced}
         model = model.variant(variant).update(parameters=chosen)
-    return _read(model._spec, _declared(model), horizon)
+    study = _read(model._spec, _declared(model), horizon)
+    held = {known(name, study.bounds, "cannot fix", "estimated parameter") for name in fixed}
+    if len(held) == len(study.bounds):
+        raise InputError("every parameter is fixed. For the likelihood alone, use --no-search.")
+    return replace(
+        study,
+        priors={name: prior for name, prior in study.priors.items() if name not in held},
+        bounds={name: pair for name, pair in study.bounds.items() if name not in held},
+    )
 
 
 def _declared(model: Model) -> Estimation:
@@ -92,23 +98,10 @@ def _read(spec: Spec, estimation: Estimation, horizon: int | None) -> Study:
             known(name, spec.parameters, "`published` names", "parameter"): _published(name, entry)
             for name, entry in as_mapping("published", estimation.published).items()
         },
-        read_sample(estimation.sample),
         whole_number(estimation.periods, "the number of simulated periods", 2),
         str(estimation.note),
         whole_number(horizon, "the horizon", 1),
     )
-
-
-def read_sample(written: Any) -> tuple[date | None, date | None]:
-    try:
-        first, last = (None if day is None else date.fromisoformat(str(day)) for day in written)
-    except (TypeError, ValueError):
-        raise InputError(
-            f"the sample is {written!r:.60}. Give its first and last dates, as 2020-01-26."
-        ) from None
-    if first and last and first > last:
-        raise InputError(f"the sample ends on {last}, before it starts. Swap the dates.")
-    return first, last
 
 
 def _measurement(name: str, entry: object, spec: Spec) -> Measurement:

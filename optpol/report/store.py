@@ -44,32 +44,32 @@ def save_run(run: Run, folder: Path, plots: bool, overwrite: bool) -> None:
         gain, equivalent = gain_over(run, run.baseline)
         summary |= {"gain": gain, "consumption_equivalent": equivalent}
     summary["equilibrium"] = run.baseline and _described(run.baseline)
-    files |= _report_files(
+    files |= report_files(
         run_summary(run), run_curves(with_baseline(run)) if plots else {}, run.parameters
     )
-    _write(folder, files, summary, overwrite)
+    write_stored(folder, files, summary, overwrite)
 
 
 def save_comparison(comparison: SideBySide, folder: Path, plots: bool, overwrite: bool) -> None:
     rows = comparison.rows
     header = ["run", *next(iter(rows.values()))]
     files = {"comparison.csv": csv_bytes(header, ([n, *row.values()] for n, row in rows.items()))}
-    files |= _report_files(
+    files |= report_files(
         comparison_summary(comparison), run_curves(comparison.runs) if plots else {}, {}
     )
     summary = {"kind": "comparison", "runs": rows, "warnings": comparison.warnings}
-    _write(folder, files, summary, overwrite)
+    write_stored(folder, files, summary, overwrite)
 
 
 def save_sweep(sweep: Swept, folder: Path, plots: bool, overwrite: bool) -> None:
     rows = sweep.rows
     files = {"sweep.csv": csv_bytes(list(rows[0]), (list(row.values()) for row in rows))}
-    files |= _report_files(sweep_summary(sweep), sweep_curves(sweep) if plots else {}, {})
+    files |= report_files(sweep_summary(sweep), sweep_curves(sweep) if plots else {}, {})
     summary = {"kind": "sweep", **vars(sweep), "warnings": sweep.warnings}
-    _write(folder, files, summary, overwrite)
+    write_stored(folder, files, summary, overwrite)
 
 
-def load_stored(folder: Path) -> Run | Swept:
+def read_summary(folder: Path) -> dict[str, Any]:
     path = folder / SUMMARY
     try:
         summary = json.loads(path.read_bytes())
@@ -79,19 +79,26 @@ def load_stored(folder: Path) -> Run | Swept:
             "written by --out or by .save()."
         ) from None
     except (ValueError, RecursionError) as error:
-        raise _damaged(path, f"it is no JSON: {error}") from None
+        raise damaged(path, f"it is no JSON: {error}") from None
     version = summary.get("format_version") if isinstance(summary, dict) else None
     if not isinstance(version, int):
-        raise _damaged(path, "it has no format_version")
+        raise damaged(path, "it has no format_version")
     if version > FORMAT_VERSION:
         raise InputError(
             f"{folder} is in format {version}, and this optpol reads up to {FORMAT_VERSION}. "
             "Upgrade optpol."
         )
+    return summary
+
+
+def load_stored(folder: Path) -> Run | Swept:
+    summary = read_summary(folder)
     if summary.get("kind") == "sweep":
-        return _restored_sweep(path, summary)
+        return _restored_sweep(folder / SUMMARY, summary)
     if summary.get("kind") not in ("equilibrium", "plan", "tuned"):
-        raise InputError(f"{folder} holds a {summary.get('kind')}, which is no run or sweep.")
+        kind = str(summary.get("kind"))
+        article = "an" if kind.startswith(tuple("aeiou")) else "a"
+        raise InputError(f"{folder} holds {article} {kind}, which is no run or sweep.")
     baseline = summary.get("equilibrium") and _restored(folder, summary["equilibrium"], _BASELINE)
     return _restored(folder, summary, "", baseline or None)
 
@@ -108,7 +115,7 @@ def _table_files(run: Run, prefix: str) -> dict[str, bytes]:
     }
 
 
-def _report_files(
+def report_files(
     summary: Summary, plotted: Mapping[str, Curves], parameters: Mapping[str, float]
 ) -> dict[str, bytes]:
     files = {}
@@ -116,6 +123,13 @@ def _report_files(
         from optpol.report.figures import figure_files
 
         files = figure_files(plotted, summary.title)
+    return with_report(files, summary, parameters)
+
+
+def with_report(
+    figures: Mapping[str, bytes], summary: Summary, parameters: Mapping[str, float]
+) -> dict[str, bytes]:
+    files = dict(figures)
     images = {
         name.removesuffix(".png"): png for name, png in files.items() if name.endswith(".png")
     }
@@ -124,7 +138,9 @@ def _report_files(
     return files | {"report.html": page_html(summary, images, parameters).encode()}
 
 
-def _write(folder: Path, files: dict[str, bytes], summary: dict[str, Any], overwrite: bool) -> None:
+def write_stored(
+    folder: Path, files: dict[str, bytes], summary: dict[str, Any], overwrite: bool
+) -> None:
     summary = {"format_version": FORMAT_VERSION, **summary, "files": list(files)}
     text = json.dumps(summary, indent=2, allow_nan=False) + "\n"
     write_folder(folder, files | {SUMMARY: text.encode()}, overwrite)
@@ -139,17 +155,17 @@ def _restored(folder: Path, summary: Any, prefix: str, baseline: Run | None = No
             path = folder / f"{prefix}{name}.csv"
             periods, table = read_table(path, wanted)
             if (len(periods), periods[0], periods[-1]) != (horizon, first, first + horizon - 1):
-                raise _damaged(path, f"it should have {horizon} periods from {first}")
+                raise damaged(path, f"it should have {horizon} periods from {first}")
             if missing := [column for column in wanted if column.strip() not in table]:
-                raise _damaged(path, f"it has no column '{missing[0]}'")
+                raise damaged(path, f"it has no column '{missing[0]}'")
             tables[name] = {column: table[column.strip()] for column in wanted}
     run = Run(**{name: summary[name] for name in _FIELDS}, **tables, baseline=baseline)
     labels = [run.labels.get(name, ()) for name in run.series]
     pairs = [*labels, *run.statistic_labels.values(), *run.consumption_curve]
     if any(len(pair) != 2 for pair in pairs) or not set(run.constraints) <= set(run.multipliers):
-        raise _damaged(folder / SUMMARY, "its labels do not fit its columns")
+        raise damaged(folder / SUMMARY, "its labels do not fit its columns")
     if not all(name.isidentifier() for name in run.figures):
-        raise _damaged(folder / SUMMARY, "a figure's name is no plain name")
+        raise damaged(folder / SUMMARY, "a figure's name is no plain name")
     return run
 
 
@@ -160,25 +176,28 @@ def _restored_sweep(path: Path, summary: dict[str, Any]) -> Swept:
     try:
         sweep_summary(sweep)
     except (LookupError, TypeError, ValueError):
-        raise _damaged(path, "its cells do not fit its grid") from None
+        raise damaged(path, "its cells do not fit its grid") from None
     return sweep
 
 
 def _check_fields(path: Path, summary: Any, fields: Mapping[str, Any]) -> None:
     for name, kind in fields.items():
-        if not isinstance(summary, dict) or name not in summary or not _is(summary[name], kind):
-            raise _damaged(path, f"'{name}' is missing or of the wrong kind")
+        if not isinstance(summary, dict) or name not in summary or not is_of(summary[name], kind):
+            raise damaged(path, f"'{name}' is missing or of the wrong kind")
 
 
-def _is(value: Any, kind: Any) -> bool:
+def is_of(value: Any, kind: Any) -> bool:
     origin, arguments = typing.get_origin(kind), typing.get_args(kind)
     if origin in (types.UnionType, typing.Union):
-        return any(_is(value, option) for option in arguments)
+        return any(is_of(value, option) for option in arguments)
     if origin in (list, dict):
         items = value.values() if isinstance(value, dict) else value
-        return isinstance(value, origin) and all(_is(item, arguments[-1]) for item in items)
+        return isinstance(value, origin) and all(is_of(item, arguments[-1]) for item in items)
     return kind is Any or isinstance(value, int | float if kind is float else kind)
 
 
-def _damaged(path: Path, why: str) -> InputError:
+def damaged(path: Path, why: str) -> InputError:
     return InputError(f"{path} is damaged: {why}. Restore it, or solve the run again.")
+
+
+_report_files, _write = report_files, write_stored

@@ -1,5 +1,6 @@
 """Hamano and Katayama, "Epidemics and Macroeconomic Dynamics" (TCER Working Paper E-162, 2021)."""
 
-from .economy import model
+from . import economy
+from .estimation import ESTIMATION, FRACTION
 
-__all__ = ["model"]
+model = economy.model.update(estimation=ESTIMATION, variants={"fraction": FRACTION})

@@ -1,0 +1,126 @@
+"""What `estimate` returns."""
+
+from __future__ import annotations
+
+import os
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from optpol.analysis.estimated import Estimated
+from optpol.analysis.run import Table
+from optpol.api.results import _Summarised
+from optpol.language.reader import known
+from optpol.report.estimate_store import save_estimation
+from optpol.report.estimate_summary import estimate_rows, estimation_summary
+from optpol.report.summary import Summary
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.figure import Figure
+
+
+class EstimationResult(_Summarised):
+    """Estimates, and the history that they read into the data. `estimate` and `load` make one."""
+
+    def __init__(self, estimated: Estimated) -> None:
+        self._estimated, self._fit = estimated, estimated.fit
+
+    @property
+    def converged(self) -> bool:
+        """If not, the first warning says why."""
+        return self._fit.converged
+
+    @property
+    def parameters(self) -> dict[str, float]:
+        """Every parameter's value, the estimated ones at the mode or the maximum."""
+        return dict(self._fit.parameters)
+
+    @property
+    def table(self) -> pd.DataFrame:
+        """A row for each estimated parameter: the columns of estimates.csv."""
+        import pandas as pd
+
+        table = pd.DataFrame.from_dict(estimate_rows(self._estimated), orient="index")
+        return table.astype({n: float for n in table if n != "flags"}).rename_axis("parameter")
+
+    @property
+    def log_likelihood(self) -> float:
+        return self._fit.log_likelihood
+
+    @property
+    def draws(self) -> pd.DataFrame:
+        """The posterior's draws after the warm-up, by chain and draw; empty if there are none."""
+        import pandas as pd
+
+        chains = self._fit.chains
+        shape = next((draws.shape for draws in chains.values()), (0, 0))
+        index = pd.MultiIndex.from_product(map(range, shape), names=["chain", "draw"])
+        return pd.DataFrame({name: draws.ravel() for name, draws in chains.items()}, index=index)
+
+    @property
+    def observed(self) -> pd.DataFrame:
+        """The observables as they were made from the data, NaN where missing."""
+        return self._dated(self._estimated.sample.values)
+
+    @property
+    def fitted(self) -> pd.DataFrame:
+        """The observables in the model, without measurement error and in every period."""
+        return self._dated(self._fit.fitted)
+
+    @property
+    def paths(self) -> pd.DataFrame:
+        """The smoothed or filtered variables."""
+        return self._dated(self._fit.paths)
+
+    @property
+    def innovations(self) -> pd.DataFrame:
+        """The smoothed or filtered innovations, in standard deviations."""
+        return self._dated(self._fit.innovations)
+
+    @property
+    def warnings(self) -> list[str]:
+        return list(self._fit.warnings)
+
+    @property
+    def notes(self) -> list[str]:
+        return list(self._fit.notes)
+
+    @property
+    def checks(self) -> dict[str, float | str]:
+        return dict(self._fit.checks)
+
+    @property
+    def solve_seconds(self) -> float:
+        """Of the last start, if it resumed; without imports and plots."""
+        return self._estimated.solve_seconds
+
+    def decomposition(self, observable: str) -> pd.DataFrame:
+        """What each shock, and the initial state, adds to the observable's steady state."""
+        parts = self._fit.decomposition
+        return self._dated(parts[known(observable, parts, "cannot decompose", "observable")])
+
+    def plot(self, *names: str) -> Figure:
+        """A figure by its file's name, or the named variables; by default the decomposition."""
+        from matplotlib import pyplot
+
+        from optpol.report.estimate_figures import draw_estimation
+
+        return draw_estimation(pyplot.figure, self._estimated, names)
+
+    def save(
+        self, folder: str | os.PathLike[str], *, plots: bool = True, overwrite: bool = False
+    ) -> None:
+        """Write the estimation's files, all or none. `load` reads them back."""
+        save_estimation(self._estimated, Path(folder), plots, overwrite)
+
+    def _dated(self, table: Table) -> pd.DataFrame:
+        import pandas as pd
+
+        dates = self._estimated.sample.dates
+        # Years are numbers too.
+        numbered = all(date.lstrip("-").isdecimal() for date in dates)
+        index = pd.Index(map(int, dates), name="t") if numbered else pd.Index(dates, name="date")
+        return pd.DataFrame(table, index=index)
+
+    def _summary(self) -> Summary:
+        return estimation_summary(self._estimated)

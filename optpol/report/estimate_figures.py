@@ -1,0 +1,235 @@
+"""The figures of an estimation. Import it late: it imports Matplotlib."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from optpol.analysis.estimated import Estimated
+from optpol.analysis.extras import extra
+from optpol.analysis.run import Table
+from optpol.errors import InputError, suggest
+from optpol.language.evaluation import Array
+from optpol.report.curves import Curves
+from optpol.report.figures import draw, dress, saved
+
+_INK, _ACCENT = "#08306b", "#d55e00"
+# Darkness and hatching both differ, so that colour is never needed.
+_FILLS = ("#08306b", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442")
+_HATCHES = ("", "", "////", "\\\\\\\\", "....", "xxxx", "----", "++")
+_MOST_TRACED = 1000
+
+
+def figure_names(estimated: Estimated) -> list[str]:
+    fit = estimated.fit
+    content = {
+        "decomposition": fit.decomposition,
+        "fit": fit.fitted,
+        "innovations": fit.innovations,
+        "paths": estimated.shown,
+        "posterior": fit.chains,
+        "trace": fit.chains,
+    }
+    return [name for name, held in content.items() if held]
+
+
+def draw_estimation(
+    new: Callable[[], Figure], estimated: Estimated, names: Sequence[str]
+) -> Figure:
+    """One figure by its name, or panels of the series `names`."""
+    figures, series = figure_names(estimated), estimated.fit.paths
+    names = names or figures[:1]
+    if len(names) == 1 and names[0] in figures:
+        return _FIGURES[names[0]](new(), estimated)
+    for name in names:
+        if name in figures:
+            raise InputError(f"'{name}' is a whole figure. Plot it by itself.")
+        if not isinstance(name, str) or name not in series:
+            hint = suggest(name, [*figures, *series])
+            raise InputError(f"there is no series or figure '{name}'.{hint}")
+    return _paths(new(), estimated, names)
+
+
+def estimation_figure_files(estimated: Estimated) -> dict[str, bytes]:
+    files: dict[str, bytes] = {}
+    for name in figure_names(estimated):
+        files |= saved(name, _FIGURES[name](Figure(), estimated))
+    return files
+
+
+def _panels(
+    figure: Figure, estimated: Estimated, table: Table, labels: Mapping[str, list[str]], title: str
+) -> Figure:
+    curves = Curves(estimated.periods, estimated.time_unit.capitalize(), table, labels, {})
+    draw(figure, {"": curves}, list(table), f"{estimated.title}\n{title}")
+    for axes in figure.axes:
+        _date(axes, estimated, 3)
+    return figure
+
+
+def _date(axes: Any, estimated: Estimated, ticks: int) -> None:
+    dates = dict(zip(estimated.periods, estimated.sample.dates, strict=True))
+    axes.set_xlim(estimated.periods[0] - 1, estimated.periods[-1] + 1)
+    axes.xaxis.set_major_locator(MaxNLocator(ticks + 1, integer=True))
+    axes.xaxis.set_major_formatter(FuncFormatter(lambda t, _: dates.get(t, "")))
+
+
+def _paths(figure: Figure, estimated: Estimated, names: Sequence[str] = ()) -> Figure:
+    table = {name: estimated.fit.paths[name] for name in names or estimated.shown}
+    title = "Smoothed paths" if estimated.filter == "kalman" else "Filtered paths"
+    return _panels(figure, estimated, table, estimated.labels, title)
+
+
+def _innovations(figure: Figure, estimated: Estimated) -> Figure:
+    table = estimated.fit.innovations
+    labels = {n: [estimated.labels.get(n, [n])[0], "standard deviations"] for n in table}
+    return _panels(figure, estimated, table, labels, "Innovations")
+
+
+def _fit(figure: Figure, estimated: Estimated) -> Figure:
+    fitted, title = estimated.fit.fitted, "The data (points) and the model (line)"
+    _panels(figure, estimated, fitted, estimated.observable_labels, title)
+    for axes, name in zip(figure.axes, fitted, strict=True):
+        axes.plot(estimated.periods, estimated.sample.values[name], "o", ms=2.5, color=_ACCENT)
+        axes.autoscale(axis="y")
+    return figure
+
+
+def _decomposition(figure: Figure, estimated: Estimated) -> Figure:
+    parts, periods = estimated.fit.decomposition, estimated.periods
+    causes = list(dict.fromkeys(cause for table in parts.values() for cause in table))
+    handles = {}
+    for axes, (name, table) in zip(
+        _grid(figure, len(parts), 1, 8, 2.1), parts.items(), strict=True
+    ):
+        above, below = np.zeros((2, len(periods)))
+        for cause, values in table.items():
+            k, base = causes.index(cause), np.where(values > 0, above, below)
+            shock = cause in estimated.fit.innovations
+            handles[estimated.labels.get(cause, [cause.capitalize()])[0]] = axes.fill_between(
+                np.add.outer(periods, [-0.5, 0.5]).ravel(),
+                base.repeat(2),
+                (base + values).repeat(2),
+                facecolor=_FILLS[k % len(_FILLS)] if shock else "0.7",
+                hatch=_HATCHES[k % len(_HATCHES)],
+                edgecolor="white",
+                lw=0,
+                zorder=2,
+            )
+            above, below = above + values.clip(0), below + values.clip(None, 0)
+        seen = np.isfinite(estimated.sample.values.get(name, np.full(len(periods), np.nan)))
+        (handles["Sum, marked where observed"],) = axes.plot(
+            periods, above + below, "k-o", lw=1, ms=3, mfc="white", mew=0.8, markevery=list(seen)
+        )
+        description, unit = {**estimated.labels, **estimated.observable_labels}[name]
+        _name(axes, description, np.concatenate([above, below]))
+        axes.set_ylabel(textwrap.fill(unit, 30), fontsize=8, parse_math=False)
+        _date(axes, estimated, 7)
+    title = "Historical decomposition of the deviations from the steady state"
+    return _finish(figure, f"{estimated.title}\n{title}", handles)
+
+
+def _posterior(figure: Figure, estimated: Estimated) -> Figure:
+    arviz, chains = extra("arviz"), estimated.fit.chains
+    handles = {}
+    for axes, name in zip(_grid(figure, len(chains), 4, 2.75, 2.1), chains, strict=True):
+        prior, (draws, label, logged) = estimated.priors[name], _scaled(name, chains[name])
+        shown = np.log10 if logged else np.asarray
+        if np.ptp(draws):
+            arviz.plot_kde(
+                draws.ravel(),
+                ax=axes,
+                backend="matplotlib",
+                show=False,
+                adaptive=True,
+                plot_kwargs={"color": _INK},
+            )
+            handles["Posterior"] = axes.lines[-1]
+        mode = float(shown(estimated.fit.estimates[name].value))
+        low, high = min(draws.min(), mode), max(draws.max(), mode)
+        grid = np.linspace(low - (high - low) / 4, high + (high - low) / 4, 300)
+        values, top = 10**grid if logged else grid, axes.get_ylim()[1]
+        density = [
+            prior.log_density(x) if prior.lower < x < prior.upper else -np.inf for x in values
+        ]
+        heights = np.exp(density) * (values * math.log(10) if logged else 1)
+        (handles["Prior"],) = axes.plot(grid, heights, color=_ACCENT, ls=(0, (4, 1.5)))
+        handles["Mode"] = axes.axvline(mode, color="black", lw=0.8, ls=":")
+        _name(axes, label, np.array([]))
+        axes.set(ylim=(0, min(max(top, 1.05 * heights.max()), 2 * top)), yticks=[])
+        axes.xaxis.set_major_locator(MaxNLocator(4))
+    return _finish(figure, f"{estimated.title}\nPriors and posteriors", handles)
+
+
+def _trace(figure: Figure, estimated: Estimated) -> Figure:
+    arviz, chains = extra("arviz"), estimated.fit.chains
+    scaled = [_scaled(name, draws) for name, draws in chains.items()]
+    every = math.ceil(scaled[0][0].shape[1] / _MOST_TRACED)
+    pairs = np.reshape(_grid(figure, 2 * len(chains), 4, 2.75, 1.5), (-1, 2))
+    # ArviZ reserves some names, such as "chain".
+    thinned = {f"p{k}": draws[:, ::every] for k, (draws, _, _) in enumerate(scaled)}
+    with warnings.catch_warnings(), arviz.rc_context({"plot.max_subplots": None}):
+        warnings.simplefilter("ignore")  # Of short or stuck chains, which the summary reports.
+        arviz.plot_trace(
+            arviz.from_dict(posterior=thinned),
+            axes=pairs,
+            compact=False,
+            backend="matplotlib",
+            show=False,
+            trace_kwargs={"linewidth": 0.4, "rasterized": True},
+        )
+    for (density, trace), (draws, label, _) in zip(pairs, scaled, strict=True):
+        _name(density, label, np.array([]))
+        _name(trace, label, draws.ravel())
+        density.xaxis.set_major_locator(MaxNLocator(4))
+        trace.xaxis.set_major_formatter(FuncFormatter(lambda k, _: f"{k * every:.0f}"))
+    return _finish(figure, f"{estimated.title}\nEach chain's density and trace", {})
+
+
+def _scaled(name: str, draws: Array) -> tuple[Array, str, bool]:
+    """In logs, if a long tail would leave the rest invisible."""
+    if draws.min() > 0 and draws.max() > 20 * np.median(draws):
+        return np.log10(draws), f"log10({name})", True
+    return draws, name, False
+
+
+def _grid(figure: Figure, count: int, columns: int, width: float, height: float) -> list[Any]:
+    columns = min(columns, count)
+    rows = math.ceil(count / columns)
+    figure.set_size_inches(max(width * columns, 5.5), height * rows + 1.2)
+    figure.set_layout_engine("constrained")
+    return [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
+
+
+def _name(axes: Any, title: str, values: Array) -> None:
+    dress(axes, values)
+    axes.set_title(title, fontsize=10, parse_math=False)
+
+
+def _finish(figure: Figure, title: str, handles: Mapping[str, Any]) -> Figure:
+    figure.suptitle(title, fontsize=11, parse_math=False)
+    if handles:
+        labels = [" " + label for label in handles]
+        legend = figure.legend(
+            handles.values(), labels, loc="outside lower center", ncols=3, frameon=False, fontsize=9
+        )
+        for text in legend.get_texts():
+            text.set_parse_math(False)
+    return figure
+
+
+_FIGURES: dict[str, Callable[[Figure, Estimated], Figure]] = {
+    "decomposition": _decomposition,
+    "fit": _fit,
+    "innovations": _innovations,
+    "paths": _paths,
+    "posterior": _posterior,
+    "trace": _trace,
+}
