@@ -5,16 +5,20 @@ from __future__ import annotations
 import ctypes
 import io
 import os
+import re
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import cache
+from pathlib import Path
 from types import SimpleNamespace
 from typing import Any
 
+import casadi
 import cyipopt
 import numpy as np
 
+from optpol.errors import InputError
 from optpol.language.evaluation import Array
 from optpol.nlp.scaled import ScaledProgram
 from optpol.solvers.backends.common import Guard, Options, Outcome, quoting
@@ -73,6 +77,11 @@ def solve(scaled: ScaledProgram, options: Options) -> Outcome:
 
 
 def refusal(options: Options) -> str | None:
+    if _is_displaced():
+        raise InputError(
+            "CasADi's IPOPT is loaded already, and cyipopt would run that instead of yours. Start "
+            "Python again, and run `import cyipopt` before the first solve."
+        )
     problem, status = cyipopt.Problem(1, 0, _PARABOLA), _INVALID_OPTION
     with _printed() as output, suppress(TypeError, OverflowError):
         _set(problem, {"sb": "yes", **options})
@@ -82,6 +91,15 @@ def refusal(options: Options) -> str | None:
 
 def versions() -> dict[str, str]:
     return {"cyipopt": cyipopt.__version__, "ipopt": ".".join(map(str, cyipopt.IPOPT_VERSION))}
+
+
+def _is_displaced() -> bool:
+    """Where both libraries have one name, the first to be loaded serves CasADi and cyipopt."""
+    with suppress(OSError):
+        loaded = re.findall(r"(?m)/.*/libipopt[^/\n]*$", Path("/proc/self/maps").read_text())
+        bundled = Path(casadi.__file__).resolve().parent
+        return bool(loaded) and all(Path(library).parent == bundled for library in loaded)
+    return False
 
 
 def _set(problem: Any, options: Options) -> None:

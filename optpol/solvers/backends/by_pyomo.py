@@ -17,7 +17,7 @@ from optpol.nlp.scaled import ScaledProgram
 from optpol.solvers.backends import by_casadi
 from optpol.solvers.backends.common import Guard, Options, Outcome, quoting
 from optpol.solvers.backends.indexed import Indexed
-from optpol.solvers.backends.nl import executable, solve_model
+from optpol.solvers.backends.nl import executable, solve_model, within_reach
 
 # The steps of one solve differ only in their numbers, and share a model for as long as it lasts.
 _BUILT: WeakKeyDictionary[Layout, dict[bytes, _Scaled]] = WeakKeyDictionary()
@@ -64,7 +64,7 @@ class _Scaled(Indexed):
 
     def _cost(self, scaled: ScaledProgram) -> Any:
         scored = zip(np.flatnonzero(scaled.cost), scaled.cost_at_start.tolist(), strict=True)
-        terms = [float(scaled.cost[flat]) * (self.row(flat) - start) for flat, start in scored]
+        terms = [float(scaled.cost[flat]) * (self.row(int(flat)) - start) for flat, start in scored]
         terms += [
             float(scaled.pull[j]) / 2 * (self.unknowns[j] - float(scaled.centre[j])) ** 2
             for j in np.flatnonzero(scaled.pull)
@@ -79,15 +79,12 @@ def solve(scaled: ScaledProgram, options: Options) -> Outcome:
         # IPOPT would stop there too, and an .nl file cannot hold a NaN.
         return Outcome(y, row_duals, bound_duals, False, 0)
     guard = Guard(scaled)
-    # An .nl file cannot refuse a step that strays, so IPOPT's own filter has to.
-    reach: Options = {
-        "constraint_violation_norm_type": "max-norm",
-        "theta_max_fact": guard.most_violation / max(1, guard.most_violation / 2),
-    }
     with PauseGC():
         indexed = built(scaled)
         rows = indexed.pose(scaled)
-        solved = solve_model(indexed.model, {**reach, **options}, guard.should_stop)
+        solved = solve_model(
+            indexed.model, within_reach(guard.breach) | dict(options), guard.should_stop
+        )
     found = solved.outcome
     if np.isfinite(found.y).all():
         columns = _places(solved.variables, indexed.unknowns)

@@ -52,19 +52,23 @@ class Outcome:
     iterations: int
 
 
+def reach(breach: float) -> float:
+    """How far the rows may stray, from a start that breaks them by `breach`."""
+    return max(_REACH, 2 * breach)
+
+
 class Guard:
     """Keeps a run of IPOPT near its start, and says when it should stop."""
 
     def __init__(self, scaled: ScaledProgram) -> None:
         self._scaled, self._watch = scaled, watch.current()
-        at_start = self._violation(scaled.constraints(scaled.start))
-        self.most_violation = max(_REACH, 2 * largest(at_start.clip(0)))
+        self.breach = largest(self._violation(scaled.constraints(scaled.start)).clip(0))
         self._most_dual = _RUNAWAY * max(1, largest(scaled.row_duals))
 
     def constraints(self, y: Array) -> Array:
         # IPOPT shortens a step that lands on NaN.
         rows = self._scaled.constraints(y)
-        return np.where(self._violation(rows) > self.most_violation, np.nan, rows)
+        return np.where(self._violation(rows) > reach(self.breach), np.nan, rows)
 
     def should_stop(self, row_duals: Array) -> bool:
         # Runaway multipliers never come back, and one factorisation with them can take minutes.
@@ -77,7 +81,7 @@ class Guard:
 def quoting(output: str) -> str:
     """The gist of a complaint of IPOPT's, without the places in its source."""
     text = re.sub(
-        r"Exception of type.*|\S*\.cpp:\d+:|\*{5,}[^*]*\*{5,}|Exception message:", "", output
+        r"Exception of type.*|\S*\.cpp:\d*:?|\*{5,}[^*]*\*{5,}|Exception message:", "", output
     )
     gist = " ".join(re.split(r"\n\s*#|Here is a detailed", text)[0].split())
     return f"It says: {gist[:300]}" if gist else "It gives no reason."

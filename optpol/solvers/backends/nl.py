@@ -14,16 +14,21 @@ from typing import Any
 
 import casadi
 import numpy as np
+from pyomo.common.errors import InfeasibleConstraintException
 from pyomo.opt.plugins.sol import ResultsReader_sol
 from pyomo.repn.plugins.nl_writer import NLWriter
 
 from optpol.errors import InputError
 from optpol.language.evaluation import Array
 from optpol.solvers.backends.by_casadi import Callback, outcome_of, solver_of
-from optpol.solvers.backends.common import Options, Outcome
+from optpol.solvers.backends.common import Options, Outcome, Setting, reach
 
 # Given the multipliers of the rows, as far as they can be seen.
 Stop = Callable[[Array], bool]
+
+_ITERATION = re.compile(r"(?m)^ *(\d+)r? *\S+e\S+ +\S+ +(\d\.\d+e[-+]\d+) ")
+# The executable does not show its multipliers. This dual infeasibility says that they have run off.
+_RUNAWAY = 1e9
 
 
 @dataclass(frozen=True)
@@ -40,18 +45,17 @@ def executable() -> str | None:
     return shutil.which("ipopt")
 
 
+def within_reach(breach: float) -> dict[str, Setting]:
+    """An .nl file cannot refuse a step that strays, so IPOPT's own filter has to."""
+    most = reach(breach) / max(1, breach)
+    return {"constraint_violation_norm_type": "max-norm", "theta_max_fact": most}
+
+
 def solve_model(model: Any, options: Options, should_stop: Stop) -> Solved:
     """From the model's values and its suffixes `dual`, `ipopt_zL_in` and `ipopt_zU_in`."""
     with tempfile.TemporaryDirectory(prefix="optpol") as folder:
         file = Path(folder, "model.nl")
-        with file.open("w", newline="") as stream:
-            written = NLWriter().write(
-                model,
-                stream,
-                linear_presolve=False,
-                scale_model=True,
-                export_defined_variables=False,
-            )
+        written = _write(model, file)
         run = _by_executable if executable() else _by_casadi
         outcome, status = run(model, written, file, options, should_stop)
     if scaling := written.scaling:
@@ -64,6 +68,18 @@ def solve_model(model: Any, options: Options, should_stop: Stop) -> Solved:
             bound_duals=outcome.bound_duals * columns / worth,
         )
     return Solved(written.variables, written.constraints, outcome, status)
+
+
+def _write(model: Any, file: Path) -> Any:
+    plain = {"linear_presolve": False, "export_defined_variables": False}
+    with file.open("w", newline="") as stream:
+        try:
+            written = NLWriter().write(model, stream, scale_model=True, **plain)
+        except (InfeasibleConstraintException, ValueError) as error:
+            raise InputError(f"Pyomo cannot write the model for IPOPT: {error}") from None
+    if not written.variables:
+        raise InputError("Pyomo cannot write the model for IPOPT: it has no free variable.")
+    return written
 
 
 def _by_casadi(
@@ -104,23 +120,31 @@ def _by_casadi(
 def _by_executable(
     model: Any, written: Any, file: Path, options: Options, should_stop: Stop
 ) -> tuple[Outcome, str]:
-    # Only its log has the count of iterations.
     level = options.get("print_level", 0)
-    logged = {**options, "print_level": level or 3}
+    logged = {**options, "print_level": level or 5}
     settings, log = file.with_suffix(".opt"), file.with_suffix(".log")
-    settings.write_text("".join(f'{name} "{value}"\n' for name, value in logged.items()))
+    # As in the library, the user's own file of options comes first.
+    own = Path(str(logged.pop("option_file_name", "ipopt.opt")))
+    lines = [own.read_text(errors="replace")] if own.is_file() else []
+    settings.write_text("\n".join([*lines, *(f'{name} "{v}"' for name, v in logged.items()), ""]))
     command = [str(executable()), str(file), "-AMPL", f'option_file_name="{settings}"']
+
+    def progress() -> tuple[int, float]:
+        """The last iteration in the log, and its dual infeasibility."""
+        steps = _ITERATION.findall(log.read_text(errors="replace"))
+        return (int(steps[-1][0]), float(steps[-1][1])) if steps else (0, 0.0)
+
     with log.open("wb") as output:
-        _run(command, output, lambda: should_stop(np.zeros(0)))
+        _run(command, output, lambda: should_stop(np.zeros(0)) or progress()[1] > _RUNAWAY)
     said = re.sub(r"(?m)^.*option.file.*\n", "", log.read_text(errors="replace"))
     if level:
         print(said, end="")
-    counted = re.search(r"Number of Iterations\.*: (\d+)", said)
-    iterations = int(counted[1]) if counted else 0
+    iterations = progress()[0]
     y, bound_duals = np.full((2, len(written.variables)), np.nan)
     row_duals, answer = np.zeros(len(written.constraints)), file.with_suffix(".sol")
     if not answer.exists():
-        return Outcome(y, row_duals, bound_duals, False, iterations), said or "It gives no answer."
+        status = "it diverges" if iterations else said or "it gives no answer"
+        return Outcome(y, row_duals, bound_duals, False, iterations), status
     results = ResultsReader_sol()(str(answer), suffixes=["dual", "ipopt_z[LU]_out"])
     for solution in results.solution:
         for name, found in solution.variable.items():
