@@ -26,6 +26,7 @@ from optpol.solvers.polish import polish
 _MOST_WEIGHT = 1e5
 _MOST_STEPS = 60
 _STEP_ITERATIONS = 30
+_SETTLED = 0.2
 
 
 # From a point, with a proximal weight for each unknown, to the next point or None.
@@ -49,7 +50,15 @@ def proximal_steps(
     for step in range(1, _MOST_STEPS + 1):
         watch.announce(f"{stage}, step {step}")
         tolerance = 1e-5 if weight else sharpness
-        moved = _step(program, point, Units.of(program, point.x, logs), weight, tolerance, method)
+        units = Units.of(program, point.x, logs)
+        moved = _step(program, point, units, weight, tolerance, method)
+        # Where a lighter penalty changed little, the ones after it would change less.
+        settled = (
+            moved is not None
+            and step > 1
+            and not failures
+            and largest(units.encode(moved.x) - units.encode(point.x)) < _SETTLED
+        )
         if moved is not None:
             point = moved
             yield point, weight
@@ -58,7 +67,7 @@ def proximal_steps(
             sharpness /= 100
             continue
         if moved is not None and weight > 0:
-            weight = weight / fall if weight / fall > 0.99 * least else 0.0
+            weight = weight / fall if weight / fall > 0.99 * least and not settled else 0.0
             fall = min(1.5 * fall, 10)
             continue
         failures, fall = failures + 1, 2.0

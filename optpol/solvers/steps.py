@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from optpol.language.evaluation import Array
+from optpol.solvers.linear import Factors
 
 Residuals = Callable[[Array], Array]
 
@@ -28,7 +28,7 @@ class Factorised:
     not depend on how the equations are scaled (Deuflhard, "Newton Methods for Nonlinear Problems").
     """
 
-    factors: Any
+    factors: Factors
     weights: Array
     sizes: Array
     extent: Array
