@@ -7,6 +7,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from optpol.api.estimates import EstimationResult
+    from optpol.api.estimating import estimate
+    from optpol.api.extending import solve_pyomo, to_pyomo
     from optpol.api.functions import compare, load, plan, solve, sweep, tune
     from optpol.api.models import load_model
     from optpol.api.perturbation import LinearSolution, Responses, irf, perturb
@@ -31,6 +34,7 @@ __all__ = [
     "DataRecipe",
     "DataSource",
     "Estimation",
+    "EstimationResult",
     "InfeasibleError",
     "InputError",
     "LinearSolution",
@@ -53,6 +57,7 @@ __all__ = [
     "Variant",
     "Welfare",
     "compare",
+    "estimate",
     "generalised_irf",
     "irf",
     "load",
@@ -61,7 +66,9 @@ __all__ = [
     "plan",
     "simulate",
     "solve",
+    "solve_pyomo",
     "sweep",
+    "to_pyomo",
     "tune",
 ]
 
@@ -76,8 +83,10 @@ _MODULES = (
     "api.models",
     "api.results",
     "api.functions",
+    "api.extending",
     "api.simulation",
     "api.perturbation",
+    "api.estimating",
 )
 
 

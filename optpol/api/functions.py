@@ -33,7 +33,7 @@ from optpol.language.question import (
 )
 from optpol.language.schedules import whole_number
 from optpol.language.spec import Spec
-from optpol.report.store import load_stored
+from optpol.report.store import load_stored, read_summary
 from optpol.solvers.backends.choice import read_backend, using
 
 BackendName = Literal["casadi", "cyipopt", "pyomo"]
@@ -237,7 +237,12 @@ def sweep(
 
 
 def load(folder: Source) -> Any:
-    """The `Result` or the `Sweep` that `save` or the command line stored."""
+    """The `Result`, `Sweep` or `EstimationResult` that `save` or the command line stored."""
+    if read_summary(Path(folder)).get("kind") == "estimation":
+        from optpol.api.estimates import EstimationResult
+        from optpol.report.estimate_store import load_estimation
+
+        return EstimationResult(load_estimation(Path(folder)))
     stored = load_stored(Path(folder))
     return Sweep(stored) if isinstance(stored, Swept) else Result(stored)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import Any, NoReturn
 
-from optpol.cli import data, irf
+from optpol.cli import data, estimate, irf
 from optpol.cli.flags import model_flags, output_flags, planner_flags, repeatable, solver_flags
 from optpol.cli.news import SIMULATE_EXAMPLES, news_flags, simulate_flags
 from optpol.errors import InputError
@@ -72,6 +72,7 @@ def build_parser() -> argparse.ArgumentParser:
     sweep = command("sweep", "tabulate welfare over a grid of parameter values", _SWEEP_EXAMPLES)
     compare = command("compare", "overlay stored runs and tabulate their welfare")
     irf.add_flags(command("irf", irf.PURPOSE, irf.EXAMPLES))
+    estimate.add_flags(command("estimate", estimate.PURPOSE, estimate.EXAMPLES))
     command("list", "list the bundled problems and their variants")
     show = command("show", "print a model's equations and parameters, or its planner's conditions")
     check = command("check", "diagnose a model: structure, steady state, roots, equilibrium")

@@ -12,7 +12,7 @@ from typing import Any
 
 import optpol
 from optpol.api.models import installed, load_model
-from optpol.cli import data, irf
+from optpol.cli import data, estimate, irf
 from optpol.cli.news import news_of, simulation_options
 from optpol.cli.options import (
     _assignment,
@@ -147,6 +147,7 @@ COMMANDS: dict[str, Callable[[Namespace], None]] = {
     "sweep": sweep,
     "compare": compare,
     "irf": irf.run,
+    "estimate": estimate.run,
     "list": list_problems,
     "show": show,
     "check": check,
