@@ -13,6 +13,7 @@ from optpol.analysis.comparison import gain_over
 from optpol.analysis.endings import ending_warnings
 from optpol.analysis.finding import Found, baseline_of, find, problem_of
 from optpol.analysis.horizon import Settled, settle_horizon
+from optpol.analysis.no_shock import against_no_shock
 from optpol.analysis.record import record
 from optpol.analysis.replay import Replay, replay
 from optpol.analysis.run import Run, Table
@@ -22,6 +23,7 @@ from optpol.nlp.problem import Problem
 from optpol.solvers import watch
 from optpol.solvers.backends.choice import current_backend
 from optpol.solvers.diagnosis import out_of_time
+from optpol.solvers.verification import Solution, Start
 
 
 def answer(
@@ -75,6 +77,7 @@ def reported(found: Found, settled: Settled | None = None, replayed: bool = True
     """The record of a solution; a plan's with its equilibrium and its replay, if `replayed`."""
     solution = found.solution
     run = record(solution, [*ending_warnings(solution), *plan_warnings(found)])
+    run = against_no_shock(run, solution.problem, Start.at(solution))
     before, again = None, Replay()
     if solution.problem.planning and replayed:
         baseline, failure = (
@@ -84,7 +87,7 @@ def reported(found: Found, settled: Settled | None = None, replayed: bool = True
             run.warnings.append(
                 f"There is nothing to compare the plan with: under the rules, {failure}"
             )
-        before = record(baseline, ending_warnings(baseline)) if baseline else None
+        before = baseline_record(baseline) if baseline else None
         gain = gain_over(run, before)[0] if before else None
         again = replay(solution, gain, settled=settled is not None and not settled.warning)
     notes = [settled.note] if settled and settled.note else []
@@ -99,6 +102,10 @@ def reported(found: Found, settled: Settled | None = None, replayed: bool = True
         notes=[*run.notes, *notes],
         baseline=before,
     )
+
+
+def baseline_record(baseline: Solution) -> Run:
+    return against_no_shock(record(baseline, ending_warnings(baseline)), baseline.problem)
 
 
 def _reaching(welfares: tuple[float, ...]) -> Array:

@@ -44,6 +44,7 @@ def find(
     guess: Table | None = None,
     starts: int = 1,
     searching: bool = False,
+    patient: bool = True,
 ) -> Found:
     """`near` comes from a neighbouring problem, `guess` from the user.
 
@@ -58,7 +59,8 @@ def find(
                 f"nothing sets the instrument {quoted(unset)}, so there is no equilibrium to solve "
                 "for. Give it a rule or a path for every period, or ask for a plan."
             )
-        return Found(_equilibrium(problem, near.x[: problem.horizon] if near else path, searching))
+        start = near.x[: problem.horizon] if near else path
+        return Found(_equilibrium(problem, start, searching, patient))
     _check_windows(problem)
     planner = with_promises(problem)
     if near and starts == 1:
@@ -116,9 +118,11 @@ def drawn_from_rest(solution: Solution) -> dict[str, float]:
     return {name: values[name] for name in spec.states if name not in stated}
 
 
-def _equilibrium(problem: Problem, guess: Array | None, searching: bool) -> Solution:
+def _equilibrium(
+    problem: Problem, guess: Array | None, searching: bool, patient: bool = True
+) -> Solution:
     watch.announce(f"solving the equilibrium over {_length(problem)}")
-    return solve_equilibrium(replace(problem, planning=False), guess, finish=not searching)
+    return solve_equilibrium(replace(problem, planning=False), guess, not searching, patient)
 
 
 def _length(problem: Problem) -> str:

@@ -52,6 +52,8 @@ class Run:
     multipliers: Table
     # Beside a plan: the equilibrium under the rules.
     baseline: Run | None
+    # Where the model asks for it: the same run with the exogenous variables at rest.
+    no_shock: Run | None = None
 
     @property
     def title(self) -> str:

@@ -12,11 +12,10 @@ from itertools import combinations
 
 import numpy as np
 
-from optpol.analysis.answers import reported, supervised, with_costs
-from optpol.analysis.endings import ending_warnings, indeterminate
+from optpol.analysis.answers import baseline_record, reported, supervised, with_costs
+from optpol.analysis.endings import indeterminate
 from optpol.analysis.finding import baseline_of, drawn_from_rest, find, problem_of
 from optpol.analysis.horizon import settle_horizon
-from optpol.analysis.record import record
 from optpol.analysis.run import Run
 from optpol.analysis.swept import moving_start
 from optpol.analysis.welfare import welfare_of
@@ -65,7 +64,7 @@ def tune(
 
 def _untuned(problem: Problem) -> Run | None:
     baseline = baseline_of(problem)[0]
-    return record(baseline, ending_warnings(baseline)) if baseline else None
+    return baseline_record(baseline) if baseline else None
 
 
 class _Search:
@@ -99,9 +98,9 @@ class _Search:
         """NaN where there is no solution, or more than one."""
         watch.announce(f"trying {self._describe(values)}")
         try:
-            solution = find(
-                self.problem(values, horizon), self.nearest(values), searching=True
-            ).solution
+            # A trial that is out of Newton's reach costs less to shorten than to continue to.
+            problem, near = self.problem(values, horizon), self.nearest(values)
+            solution = find(problem, near, searching=True, patient=near is None).solution
         except TimeLimitError:
             raise
         except (InputError, SolveError) as error:

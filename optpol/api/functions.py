@@ -217,7 +217,7 @@ def sweep(
     instruments = () if instruments is None else as_names("instruments", instruments)
     if regimes and instruments:
         raise InputError("both instruments and regimes are given. Name the instruments by regime.")
-    spec = model_of(model).update(statistics=statistics)._spec
+    spec = model_of(model).update(statistics=statistics, against_no_shock=False)._spec
     label = "plan" if instruments else "equilibrium"
     labelled = as_mapping("regimes", regimes) or {label: instruments}
     questions = outer_questions(spec, labelled, welfare, paths, planner)

@@ -101,6 +101,11 @@ class Result(_Summarised):
         return Result(self._run.baseline) if self._run.baseline else None
 
     @property
+    def no_shock(self) -> Result | None:
+        """The same run with no shock, if the model has `against_no_shock`."""
+        return Result(self._run.no_shock) if self._run.no_shock else None
+
+    @property
     def statistics(self) -> dict[str, float]:
         return {name: _or_nan(value) for name, value in self._run.statistics.items()}
 

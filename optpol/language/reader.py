@@ -82,6 +82,7 @@ def read_spec(
         figures=_figures(fields["figures"], [*outputs, *variables, *fields["exogenous"]]),
         horizon=horizon,
         auto_horizon=bool(fields["auto_horizon"]),
+        against_no_shock=bool(fields["against_no_shock"]),
         first_period=first_period,
         time_unit=str(fields["time_unit"]),
         shocks=read_shocks(fields["shocks"], scope),

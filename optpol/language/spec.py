@@ -135,6 +135,7 @@ class Spec:
     shocks: Mapping[str, Expr] = field(default_factory=dict, repr=False)
     correlations: Mapping[tuple[str, str], Expr] = field(default_factory=dict, repr=False)
     experiment: Experiment | None = field(default=None, repr=False)
+    against_no_shock: bool = field(default=False, repr=False)
 
     @cached_property
     def predetermined(self) -> frozenset[str]:

@@ -31,10 +31,21 @@ class Curves:
 
 
 def run_curves(runs: Mapping[str, Run]) -> dict[str, Curves]:
-    return {
-        label: Curves(run.periods, run.time_unit.capitalize(), run.series, run.labels, run.figures)
-        for label, run in runs.items()
-    }
+    return {label: _curves(run) for label, run in runs.items()}
+
+
+def _curves(run: Run) -> Curves:
+    """Beside a run with no shock, each figure comes again as the difference from that run."""
+    series, labels, figures = run.series, dict(run.labels), dict(run.figures)
+    for name, values in run.no_shock.series.items() if run.no_shock else ():
+        description, unit = labels[name]
+        series[f"{name}_effect"] = series[name] - values
+        labels[f"{name}_effect"] = [description, "percentage points" if "%" in unit else unit]
+    effects = {f"{n}_effect": [f"{p}_effect" for p in panels] for n, panels in figures.items()}
+    effects = effects if run.no_shock else {}
+    titles = dict.fromkeys(effects, "Difference from the same run with no shock")
+    x_label = run.time_unit.capitalize()
+    return Curves(run.periods, x_label, series, labels, figures | effects, titles=titles)
 
 
 def sweep_curves(sweep: Swept) -> dict[str, Curves]:

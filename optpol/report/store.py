@@ -29,10 +29,11 @@ from optpol.report.tables import csv_bytes, read_table, table_bytes
 FORMAT_VERSION = 1
 _TABLES = ("paths", "outputs", "multipliers")
 _BASELINE = "equilibrium_"
+_NO_SHOCK = "no_shock_"
 _FIELDS = {
     name: kind
     for name, kind in typing.get_type_hints(Run).items()
-    if name not in (*_TABLES, "baseline")
+    if name not in (*_TABLES, "baseline", "no_shock")
 }
 
 
@@ -105,14 +106,14 @@ def load_stored(folder: Path) -> Run | Swept:
 
 def _described(run: Run) -> dict[str, Any]:
     columns = {name: list(getattr(run, name)) for name in _TABLES}
-    return {name: getattr(run, name) for name in _FIELDS} | {"columns": columns}
+    twin = {"no_shock": _described(run.no_shock)} if run.no_shock else {}
+    return {name: getattr(run, name) for name in _FIELDS} | {"columns": columns} | twin
 
 
 def _table_files(run: Run, prefix: str) -> dict[str, bytes]:
     tables = {name: table for name in _TABLES if (table := getattr(run, name))}
-    return {
-        f"{prefix}{name}.csv": table_bytes(run.periods, table) for name, table in tables.items()
-    }
+    files = _table_files(run.no_shock, prefix + _NO_SHOCK) if run.no_shock else {}
+    return {f"{prefix}{n}.csv": table_bytes(run.periods, t) for n, t in tables.items()} | files
 
 
 def report_files(
@@ -159,7 +160,9 @@ def _restored(folder: Path, summary: Any, prefix: str, baseline: Run | None = No
             if missing := [column for column in wanted if column.strip() not in table]:
                 raise damaged(path, f"it has no column '{missing[0]}'")
             tables[name] = {column: table[column.strip()] for column in wanted}
-    run = Run(**{name: summary[name] for name in _FIELDS}, **tables, baseline=baseline)
+    twin = summary.get("no_shock") and _restored(folder, summary["no_shock"], prefix + _NO_SHOCK)
+    fields = {name: summary[name] for name in _FIELDS}
+    run = Run(**fields, **tables, baseline=baseline, no_shock=twin or None)
     labels = [run.labels.get(name, ()) for name in run.series]
     pairs = [*labels, *run.statistic_labels.values(), *run.consumption_curve]
     if any(len(pair) != 2 for pair in pairs) or not set(run.constraints) <= set(run.multipliers):

@@ -91,12 +91,27 @@ def _table(runs: Mapping[str, Run]) -> list[list[str]]:
     rows.append(["Gain", "", *(_number(gain, "+.7g") for gain, _ in gains)])
     label = "Gain as consumption equivalent (%)"
     rows.append([label, "", *(_number(share, "+.4g") for _, share in gains)])
+    rows += _against_no_shock(list(runs.values()))
     labels = {n: label for run in runs.values() for n, label in run.statistic_labels.items()}
     for name, (description, unit) in labels.items():
         cells = [_statistic(run, name) for run in runs.values()]
         rows.append([f"{description} ({unit})" if unit else description, *cells])
+        twins = (run.no_shock for run in runs.values())
+        rows.append(["  with no shock", *(_statistic(t, name) if t else "" for t in twins)])
     rows = [row for row in rows if any(row[1:])]
     return [["", *runs], *rows] if rows else []
+
+
+def _against_no_shock(runs: list[Run]) -> list[list[str]]:
+    twins = [run.no_shock for run in runs]
+    effects = [gain_over(run, run.no_shock) if run.no_shock else (None, None) for run in runs]
+    anyway = [gain_over(t, twins[0])[0] if t and twins[0] else None for t in twins[1:]]
+    return [
+        ["Welfare with no shock", *(_number(t.welfare if t else None, ".10g") for t in twins)],
+        ["Gain with no shock", "", *(_number(g and round(g, 8) + 0.0, "+.7g") for g in anyway)],
+        ["Effect of the shock on welfare", *(_number(gain, "+.7g") for gain, _ in effects)],
+        ["Effect as consumption equivalent (%)", *(_number(c, "+.4g") for _, c in effects)],
+    ]
 
 
 def _number(value: float | None, spec: str) -> str:

@@ -25,11 +25,11 @@ from optpol.solvers.verification import Solution, verify
 
 
 def solve_equilibrium(
-    problem: Problem, guess: Array | None = None, finish: bool = True
+    problem: Problem, guess: Array | None = None, finish: bool = True, patient: bool = True
 ) -> Solution:
     """The verified equilibrium. Inner loops leave out IPOPT's `finish`."""
     with explained(problem):
-        ending, x = equilibrium_path(problem, guess)
+        ending, x = equilibrium_path(problem, guess, patient)
         program = problem.program(ending)
         if finish:
             x = newton(program, _ipopt(program, x))
@@ -63,12 +63,12 @@ def _search(problem: Problem, ending: Ending, guess: Array | None, patient: bool
     try:
         return newton(program, start)
     except watch.Stalled as stalled:
-        if not patient:
-            raise
         failure = stalled
     if kinks_of(problem.period):
         with suppress(watch.Stalled):
             return across_kinks(program, start, ending.steady)
+    if not patient:
+        raise failure
     for continuation in (growing_shock, growing_horizon, changing_parameters):
         try:
             return continuation(problem, ending)

@@ -55,7 +55,9 @@ model = Model(
     name="sirs",
     description='Hamano and Katayama, "Epidemics and Macroeconomic Dynamics"',
     time_unit="week",
-    horizon=1500,
+    horizon=2000,
+    # The steady state is not optimal: a planner would contain even with no outbreak.
+    against_no_shock=True,
     parameters={  # Section 3.1
         "beta": Param("0.96^(1/52)", "discount factor", lower=0, upper=0.999999),
         "phii": Param(0.8, "relative productivity of the infected", lower=0),
@@ -106,7 +108,7 @@ model = Model(
         "new_infections": "T = tau*S",  # (1)
         # Section 2.2
         "utility_s": "us = u(Cs, Ns)",
-        "value_s": "Us = us + beta*((1 - tau)*Us(+1) + tau*Ui(+1))",
+        "value_s": "Us = u(Cs, Ns) + beta*((1 - tau)*Us(+1) + tau*Ui(+1))",
         "infection_risk": "tau = pi1*Cs*I*Ci + pi2*Ns*I*Ni + pi3*I + pi4*V",  # (2)
         "budget_s": "(1 + mu)*Cs = w*Ns + Gam",  # (3)
         "consumption_s": "alpha/Cs + lamtau*pi1*I*Ci = (1 + mu)*lams",
@@ -115,13 +117,13 @@ model = Model(
         " + beta*lamtau(+1)*(pi1*Cs(+1)*Ci(+1) + pi2*Ns(+1)*Ni(+1) + pi3)*S",
         # Section 2.3
         "utility_i": "ui = u(Ci, Ni)",
-        "value_i": "Ui = ui + beta*((1 - pir - pid)*Ui(+1) + pir*Ur(+1))",
+        "value_i": "Ui = u(Ci, Ni) + beta*((1 - pir - pid)*Ui(+1) + pir*Ur(+1))",
         "budget_i": "(1 + mu)*Ci = w*phii*Ni + Gam",  # (4)
         "consumption_i": "alpha/Ci = (1 + mu)*lami",
         "hours_i": "theta*Ni = phii*w*lami",
         # Section 2.4
         "utility_r": "ur = u(Cr, Nr)",
-        "value_r": "Ur = ur + beta*((1 - pis)*Ur(+1) + pis*Us(+1))",
+        "value_r": "Ur = u(Cr, Nr) + beta*((1 - pis)*Ur(+1) + pis*Us(+1))",
         "budget_r": "(1 + mu)*Cr = w*Nr + Gam",  # (5)
         "consumption_r": "alpha/Cr = (1 + mu)*lamr",
         "hours_r": "theta*Nr = w*lamr",

@@ -1,0 +1,35 @@
+"""The same run with no shock, for models whose results are reported against it.
+
+Where the steady state is not itself optimal, a planner acts and gains even if nothing happens. The
+difference between the two runs is what the shock, and the answer to it, account for.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+from optpol.analysis.endings import ending_warnings
+from optpol.analysis.finding import find
+from optpol.analysis.record import record
+from optpol.analysis.run import Run
+from optpol.errors import SolveError, TimeLimitError
+from optpol.nlp.problem import Problem
+from optpol.solvers.verification import Start
+
+
+def against_no_shock(run: Run, problem: Problem, near: Start | None = None) -> Run:
+    """`run`, the answer to `problem`, with its twin, if the model asks for one."""
+    question, spec = problem.question, problem.question.spec
+    paths = {name: path for name, path in question.paths.items() if name not in spec.exogenous}
+    if not spec.against_no_shock or len(paths) == len(question.paths):
+        return run
+    calm = replace(problem, question=replace(question, paths=paths), dormant=())
+    try:
+        solution = find(calm, near if problem.planning else None).solution
+        twin = record(solution, ending_warnings(solution))
+    except TimeLimitError:
+        raise
+    except SolveError as error:
+        warning = f"The same run with no shock, which this one is measured against, fails: {error}"
+        return replace(run, warnings=[*run.warnings, warning])
+    return replace(run, no_shock=twin)
