@@ -164,6 +164,8 @@ class Environment:
     def _call(self, name: str, arguments: Sequence[Any]) -> Value:
         if name.lower() == "defined" and len(arguments) == 1:
             return self.defined(arguments[0]) or arguments[0].children[0] in self.functions
+        if name.lower() == "asin":
+            self._warn("the macro function asin is the arcsine here. Dynare 5.3 computes atan.")
         if name.lower() in values.BUILTINS:
             given = list(map(self.value, arguments))
             self.spend(sum(map(values.size, given)) if name.lower() == "sum" else 0)

@@ -48,7 +48,7 @@ _PURE = _words("""
     accumarray array2table arrayfun bsxfun cat cell cell2mat cellfun cellstr chol circshift class
     clock cond contains conv corr corrcoef cov cputime csvread date dates datestr dlmread dseries
     eig etime exist expm fieldnames fileparts filesep fminbnd fmincon fminsearch fminunc fsolve full
-    fullfile func2str fzero imag importdata int2str integral interp2 intersect isa iscell
+    fullfile func2str fzero i j imag importdata int2str integral interp2 intersect isa iscell
     ischar isfield isfile isnumeric isoctave isreal isstruct load lower mat2str matlab_ver_less_than
     median meshgrid mfilename ndgrid norminv normrnd now null num2cell octave_ver_less_than
     optimoptions optimset pchip permute pinv polyfit polyval prctile pwd quantile rand randi randn
