@@ -111,6 +111,9 @@ class Expansion:
         return casadi.sum1(casadi.fabs(self._column(terms(expr))))
 
     def _compile(self, *parts: Any) -> Compiled:
+        if not (self.unknowns or self.given):
+            # A mapped function of no inputs would leave out its zeros.
+            return lambda *_: [casadi.evalf(part).full().ravel() for part in parts]
         mapped = Mapped(self._inputs[0], self._inputs[1], _stacked(parts))
         ends = np.cumsum([0, *(part.numel() for part in parts)]).tolist()
         pieces = list(map(slice, ends, ends[1:]))

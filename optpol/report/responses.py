@@ -15,7 +15,7 @@ from optpol.analysis.run import counted
 from optpol.language.evaluation import Array
 from optpol.language.spec import Spec
 from optpol.report.curves import Curves
-from optpol.report.store import _report_files, _write
+from optpol.report.store import report_files, write_stored
 from optpol.report.summary import Summary
 from optpol.report.tables import csv_bytes, table_bytes
 
@@ -104,7 +104,7 @@ def save_responses(responded: Responded, folder: Path, plots: bool, overwrite: b
             files[file] = csv_bytes(["variable", *first.values, *header], rows)
     common = responded.common_parameters
     drawn = response_curves(responded) if plots and responded.figures else {}
-    files |= _report_files(responses_summary(responded), drawn, common)
+    files |= report_files(responses_summary(responded), drawn, common)
     residuals = [case.checks.get("max_residual", 0.0) for case in responded.cases]
     summary: dict[str, Any] = {
         "kind": "irf",
@@ -127,7 +127,7 @@ def save_responses(responded: Responded, folder: Path, plots: bool, overwrite: b
         "notes": responded.notes,
         "versions": versions(),
     }
-    _write(folder, files, summary, overwrite)
+    write_stored(folder, files, summary, overwrite)
 
 
 def _table(responded: Responded, case: Case) -> list[list[str]]:

@@ -69,6 +69,7 @@ class Perturbation:
         unknowns, given, parameters = self._nearby.at(values or {})
         steady, slopes, deviations, correlations, *kinks = self._expansion.numbers(unknowns, given)
         self._check_slopes(steady, slopes, *kinks)
+        random = self._checked(deviations), self._correlation(correlations)
         shape = self._companion
         rows, columns = balanced(shape.sizes(slopes), *self._units)
         found = self._pencil.solve(*shape.matrices(slopes, rows, columns))
@@ -84,8 +85,7 @@ class Perturbation:
             moves[:, count:],
             series[:, :count],
             series[:, count:],
-            self._checked(deviations),
-            self._correlation(correlations),
+            *random,
             columns[shape.lagged],
             dict(zip(self.spec.parameters, parameters.tolist(), strict=True)),
             found.roots,

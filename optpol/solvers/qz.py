@@ -128,12 +128,11 @@ class Pencil:
     def _miscounted(self, roots: Array, explosive: int, parts: tuple[Array, ...]) -> SolveError:
         count = self._count(explosive)
         if explosive > len(self.led):
-            text = f"no stable solution: {count}. The smallest has modulus {roots[-explosive]:.6g}."
+            text = f"no stable solution: {count}. The explosive roots have moduli"
+            text += f" {_listed(roots[-explosive:])}."
         else:
-            text = (
-                f"many stable solutions: {count}. The largest stable root has modulus "
-                f"{roots[-explosive - 1]:.6g}."
-            )
+            text = f"many stable solutions: {count}. The stable roots have moduli"
+            text += f" {_listed(roots[: len(roots) - explosive][::-1])}."
         if (np.abs(roots - 1) <= UNIT_BAND).any():
             moved = self._null_vectors(1.0, *parts)[1]
             text += f" A unit root{f' in {moved}' if moved else ''} counts as stable."
@@ -169,6 +168,10 @@ class Pencil:
 
 def _is_stable(real: float, imaginary: float, below: float) -> bool:
     return real * real + imaginary * imaginary < ((1 + UNIT_BAND) * below) ** 2
+
+
+def _listed(roots: Array) -> str:
+    return ", ".join(f"{root:.6g}" for root in roots[:6]) + ", ..." * (len(roots) > 6)
 
 
 def _named(names: Sequence[str], weights: Array) -> str:
