@@ -87,7 +87,10 @@ class Static:
     def priced_at(self, x: Array) -> Static:
         """With units for the multipliers: what each row's terms are worth to the objective."""
         sizes, weights = self._rows(x)[2], np.abs(self.regime.weights[0])
-        return replace(self, price_unit=(weights @ sizes or 1.0) / sizes[self.in_force])
+        # A loss at its minimum has no slope to speak of, but it has one next to it.
+        worth, nearby = weights @ sizes, weights @ self._rows(x + 1e-3 * self.unit)[2]
+        worth = nearby if nearby > 10 * worth else worth
+        return replace(self, price_unit=(worth or 1.0) / sizes[self.in_force])
 
     def by_shift(self, x: Array) -> dict[int, Array]:
         """The Jacobian of the equations in force with respect to each date's variables."""
