@@ -46,7 +46,8 @@ def unfinished(solution: Solution) -> str | None:
 
 def indeterminate(solution: Solution) -> str | None:
     problem, ending = solution.problem, solution.ending
-    if problem.planning or not (ending.exists and open_ends(problem)):
+    open_ended = problem.question.spec.forward if problem.economy.setup else open_ends(problem)
+    if problem.planning or not (ending.exists and open_ended):
         return None
     if (spare := spare_stable_roots(problem, ending.steady)) <= 0:
         return None

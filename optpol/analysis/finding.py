@@ -51,7 +51,19 @@ def find(
     While `searching`, what only a reported answer needs is left out: IPOPT's finish of an
     equilibrium, and the checks on a plan found from `near`.
     """
-    problem = with_dormant(problem)
+    try:
+        return _find(with_dormant(problem), near, guess, starts, searching)
+    except SolveError as error:
+        # What a script was warned of is likely the cause.
+        setup = problem.economy.setup
+        if setup and setup.warnings and not isinstance(error, TimeLimitError):
+            error.args = (" ".join([str(error), *setup.warnings]),)
+        raise
+
+
+def _find(
+    problem: Problem, near: Start | None, guess: Table | None, starts: int, searching: bool
+) -> Found:
     path = None if guess is None else _as_path(problem, guess)
     if not problem.planning:
         if unset := unset_instruments(problem):

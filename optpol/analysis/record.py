@@ -21,6 +21,7 @@ from optpol.language.evaluation import evaluate
 from optpol.language.expressions import Symbol
 from optpol.language.question import Question
 from optpol.language.spec import Spec
+from optpol.language.structure import quoted
 from optpol.nlp.problem import Problem
 from optpol.solvers.diagnosis import iterate_of
 from optpol.solvers.verification import Solution
@@ -37,7 +38,7 @@ def record(solution: Solution, warnings: list[str]) -> Run:
     """Everything but what the caller adds: the replay, the baseline and the cost of the solve."""
     problem, timeline = solution.problem, solution.timeline
     question, spec = problem.question, problem.question.spec
-    welfare = welfare_of(solution)
+    welfare, setup = welfare_of(solution), problem.economy.setup
     if welfare is not None and not math.isfinite(welfare):
         raise SolveError(
             "the welfare criterion is undefined (NaN) on the path or in the steady state after "
@@ -71,8 +72,15 @@ def record(solution: Solution, warnings: list[str]) -> Run:
         solve_seconds=0.0,
         iterations=0,
         parameters=dict(problem.economy.parameters),
-        warnings=[*warnings, *beyond_horizon(question, problem.horizon)],
-        notes=_notes(spec, problem.economy.parameters, problem.dormant),
+        warnings=[
+            *scripts_warnings(problem),
+            *warnings,
+            *beyond_horizon(question, problem.horizon),
+        ],
+        notes=[
+            *_notes(spec, problem.economy.parameters, problem.dormant),
+            *(setup.notes if setup else ()),
+        ],
         checks=solution.checks,
         statistics=statistics,
         statistic_periods=periods,
@@ -153,6 +161,16 @@ def beyond_horizon(question: Question, horizon: int) -> list[str]:
         for name, schedule in question.paths.items()
         if any(span.first >= end or end <= span.last < math.inf for span, _ in schedule.pieces)
     ]
+
+
+def scripts_warnings(problem: Problem) -> list[str]:
+    if (setup := problem.economy.setup) is None:
+        return []
+    last = problem.question.spec.first_period + problem.horizon - 1
+    late = np.arange(last + 1, setup.periods + 2)
+    cut = [name for name in setup.exogenous if len(set(setup.exogenous_at(name, late))) > 1]
+    warning = f"The file still moves {quoted(cut)} after period {last}. Lengthen the horizon."
+    return [*setup.warnings, *([warning] if cut and last < setup.periods else [])]
 
 
 def _notes(spec: Spec, parameters: Mapping[str, float], dormant: tuple[str, ...]) -> list[str]:

@@ -1,16 +1,19 @@
-"""Find a model: a bundled name, another package's entry point, or a Python file."""
+"""Find a model: a bundled name, another package's entry point, a Python file or a Dynare file."""
 
 from __future__ import annotations
 
+import json
 import os
 import runpy
 import sys
 import traceback
+from collections.abc import Mapping
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
+from typing import Any
 
 from optpol.errors import InputError, suggest
-from optpol.language.model import Model
+from optpol.language.model import Model, as_mapping
 
 _GROUP = "optpol.problems"
 
@@ -19,14 +22,25 @@ def installed() -> dict[str, EntryPoint]:
     return dict(sorted((entry.name, entry) for entry in entry_points(group=_GROUP)))
 
 
-def load_model(source: str | os.PathLike[str]) -> Model:
-    """A bundled problem by name (`"ert"`), or the `model` that a `.py` file defines.
+def load_model(source: str | os.PathLike[str], defines: Mapping[str, Any] | None = None) -> Model:
+    """A bundled problem by name (`"ert"`), a Dynare file, or the `model` of a `.py` file.
 
-    A `.py` file is a program, and loading it runs it. Its equations are only ever parsed.
+    A `.py` file is a program, and loading it runs it. A Dynare file is only ever parsed.
+
+    Args:
+        defines: the macro variables of a Dynare file, as with its `-D`: numbers, booleans, lists,
+            or macro expressions as strings.
     """
     if not isinstance(source, str | os.PathLike):
-        raise InputError(f"the model is {source!r}. Give a Model, a bundled name or a .py file.")
-    path, problems = Path(source), installed()
+        raise InputError(f"the model is {source!r}. Give a Model, a bundled name or a file.")
+    path, macros = Path(source), as_mapping("defines", defines)
+    if path.suffix.lower() in (".mod", ".dyn"):
+        return _from_dynare(path, {name: _macro(value) for name, value in macros.items()})
+    if macros:
+        raise InputError(
+            f"'{source}' is no .mod file, and has no macros to define. Set a parameter."
+        )
+    problems = installed()
     if str(source) in problems:
         try:
             model = problems[str(source)].load()
@@ -37,11 +51,29 @@ def load_model(source: str | os.PathLike[str]) -> Model:
         return _from_file(path)
     if path.suffix:
         raise InputError(
-            f"cannot read a '{path.suffix}' file ({path}). Write the model in a .py file."
+            f"cannot read a '{path.suffix}' file ({path}). Write the model in a .py or .mod file."
         )
     raise InputError(
-        f"there is no model '{source}'.{suggest(source, problems)} Your own model is a .py file."
+        f"there is no model '{source}'.{suggest(source, problems)} Your own model is a .py or "
+        ".mod file."
     )
+
+
+def _macro(value: Any) -> str:
+    """The value as the macro language writes it."""
+    try:
+        return value if isinstance(value, str) else json.dumps(value, default=lambda v: v.tolist())
+    except (AttributeError, TypeError, ValueError):
+        raise InputError(f"a macro is defined as {value!r:.60}. Give a number or text.") from None
+
+
+def _from_dynare(path: Path, defines: Mapping[str, str]) -> Model:
+    from optpol.language.dynare.translation import read_dynare
+    from optpol.solvers.scripted import find_rest
+
+    if not os.path.lexists(path):
+        raise InputError(f"there is no file {path}. Check the path.")
+    return read_dynare(path, defines, find_rest)
 
 
 def _from_file(path: Path) -> Model:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping, Sequence
+from copy import copy
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -19,6 +20,7 @@ from optpol.language.declarations import (
 )
 from optpol.language.innovations import check_innovations
 from optpol.language.reader import NO_CHANGE, known, read_spec
+from optpol.language.script import Script
 from optpol.language.structure import check_structure
 
 _PLAIN = (
@@ -45,6 +47,9 @@ class Model:
     A model never changes: `set`, `variant` and `update` return a new one. The reference for each
     argument is docs/language.md.
     """
+
+    _script: Script | None = None
+    _foreign, _checked = False, True
 
     def __init__(
         self,
@@ -131,8 +136,12 @@ class Model:
             if not isinstance(variant, Variant):
                 raise InputError(f"variant '{name}' is {variant!r}. Give a Variant.")
         self._fields, self._replaced = fields, replaced
-        self._spec = read_spec(fields, variants, replaced)
+        self._spec = read_spec(fields, variants, replaced, self._foreign)
+        if not self._checked:
+            return
         check_structure(self._spec)
+        if self._script:
+            self._spec = self._script.completed(replace(self._spec, script=self._script))
         check_innovations(self._spec, self._spec.values())
 
     def _changed(self, changes: Mapping[str, Any], variants: tuple[str, ...]) -> Model:
@@ -143,7 +152,19 @@ class Model:
             )
             for key, value in changes.items()
         }
+        for key in ("exogenous", "steady_state") if self._script else ():
+            for name in set(changes.get(key, ())) & {*fields["exogenous"], *fields["variables"]}:
+                raise InputError(
+                    f"`{key}` cannot change '{name}', whose value the Dynare file sets. Give a "
+                    "path, or an `initial` or `terminal` value."
+                )
         for key, change in changes.items():
+            if key == "equations":
+                # In a model of one's own, a new equation may well be named by a number.
+                change = {
+                    equation_named(name, fields[key]) if self._script or not text else name: text
+                    for name, text in change.items()
+                }
             merges = isinstance(change, dict) and key not in _PLAIN
             fields[key] = _merged(key, fields[key], change) if merges else change
         replaced = {name: old[name] for name in changes.get("parameters", ()) if name in old}
@@ -153,8 +174,29 @@ class Model:
             if name in fields["parameters"] and name not in changes.get("targets", ())
         }
         model = object.__new__(Model)
+        model._script, model._foreign = self._script, self._foreign
         model._load(fields, variants, replaced)
         return model
+
+    def _rescripted(self, script: Script) -> Model:
+        model = copy(self)
+        model._script = script
+        return model.update()
+
+
+def scripted_model(script: Script | None, arguments: dict[str, Any], checked: bool = True) -> Model:
+    """The model of a reader of other files. Un`checked`, its equations need not fit as yet."""
+    model = object.__new__(Model)
+    model._script, model._foreign, model._checked = script, True, checked
+    Model.__init__(model, **arguments)
+    return model
+
+
+def equation_named(key: str, equations: Mapping[str, str]) -> str:
+    """An equation goes by its name, and else by its number or its text."""
+    others = {str(number): name for number, name in enumerate(equations, 1)}
+    others |= {"".join(str(text).split()): name for name, text in equations.items()}
+    return key if key in equations else others.get("".join(key.split()), key)
 
 
 def as_mapping(key: str, value: Any) -> dict[str, Any]:

@@ -73,14 +73,20 @@ def is_automatic(spec: Spec, horizon: object) -> bool:
 def equilibrium_question(
     spec: Spec, welfare: str | None = None, paths: Any = None, change_cost: Any = None
 ) -> Question:
+    """A script that has a planner of its own asks for that plan, unless paths take its place."""
     settable = [*spec.exogenous, *spec.controls]
     supplied = read_paths(as_mapping("paths", paths), spec.scope, settable, spec.first_period)
-    return Question(
+    question = Question(
         spec,
         criterion_named(spec, welfare),
         {**spec.paths, **supplied},
         change_costs=_change_costs(spec, change_cost, spec.instruments),
     )
+    unset = set(spec.instruments) - set(spec.rules) - set(question.paths)
+    if not (spec.script and spec.script.plans and unset):
+        return question
+    chosen = [name for name in spec.instruments if name not in question.paths]
+    return planner_question(question, chosen)
 
 
 def criterion_named(spec: Spec, welfare: str | None) -> Criterion | None:

@@ -24,9 +24,10 @@ _Record = TypeVar("_Record")
 
 
 def read_spec(
-    fields: Mapping[str, Any], variants: tuple[str, ...], replaced: Mapping[str, Any]
+    fields: Mapping[str, Any], variants: tuple[str, ...], replaced: Mapping[str, Any], foreign: bool
 ) -> Spec:
-    scope = Scope(_kinds(fields), fields["definitions"])
+    """A `foreign` model was written for another tool, and may call a parameter `t`."""
+    scope = Scope(_kinds(fields, foreign), fields["definitions"])
     variables, parameters = fields["variables"], fields["parameters"]
     first_period = whole_number(fields["first_period"], "first_period")
     horizon = whole_number(fields["horizon"], "the horizon", 1)
@@ -127,12 +128,13 @@ def read_paths(
     }
 
 
-def _kinds(fields: Mapping[str, Any]) -> dict[str, str]:
+def _kinds(fields: Mapping[str, Any], foreign: bool) -> dict[str, str]:
     kinds: dict[str, str] = {}
     sections = {"parameters": "parameter", "variables": "variable", "exogenous": "exogenous"}
     for section, kind in sections.items():
         for name in fields[section]:
-            _check_name(name, kinds)
+            if not (foreign and (name, kind) == ("t", "parameter")):
+                _check_name(name, kinds)
             kinds[name] = kind
     return kinds
 

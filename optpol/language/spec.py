@@ -14,6 +14,7 @@ from optpol.language.evaluation import number
 from optpol.language.expressions import Expr, Number, Relation, Symbol, symbols, to_text
 from optpol.language.schedules import Schedule, Span
 from optpol.language.scope import Scope
+from optpol.language.script import Script
 
 
 @dataclass(frozen=True)
@@ -136,6 +137,8 @@ class Spec:
     correlations: Mapping[tuple[str, str], Expr] = field(default_factory=dict, repr=False)
     experiment: Experiment | None = field(default=None, repr=False)
     against_no_shock: bool = field(default=False, repr=False)
+    # With a script, the parameters' values and the two ends of time come from running it.
+    script: Script | None = field(default=None, repr=False)
 
     @cached_property
     def predetermined(self) -> frozenset[str]:
@@ -180,9 +183,13 @@ class Spec:
 
     def values(self, overrides: Mapping[str, Expr | float] | None = None) -> dict[str, float]:
         """Every parameter's value, with `overrides` in place of the model's expressions."""
-        exprs = {name: parameter.value for name, parameter in self.parameters.items()}
-        for name, value in (overrides or {}).items():
-            exprs[name] = value if isinstance(value, Expr) else Number(float(value))
+        given = {
+            name: value if isinstance(value, Expr) else Number(float(value))
+            for name, value in (overrides or {}).items()
+        }
+        if self.script:
+            return self.script.values(self, given)
+        exprs = {name: parameter.value for name, parameter in self.parameters.items()} | given
         values: dict[str, float] = {}
         for name in in_order_of_use(exprs, "parameters"):
             values[name] = finite(exprs[name], values, f"parameter '{name}'")

@@ -60,7 +60,7 @@ def _check_count(spec: Spec) -> None:
     }
     # An instrument without a rule is the planner's to set.
     uses |= {f"choice of {u}": [u] for u in spec.instruments if u not in spec.rules}
-    owner = _matching(uses)
+    owner = matching(uses)
     spare = [name for name in uses if name not in owner.values()]
     if not spare and len(owner) == len(spec.variables):
         return
@@ -75,7 +75,7 @@ def _check_count(spec: Spec) -> None:
     )
 
 
-def _matching(uses: dict[str, list[str]]) -> dict[str, str]:
+def matching(uses: dict[str, list[str]]) -> dict[str, str]:
     """A largest matching of variables to equations, by augmenting paths."""
     owner: dict[str, str] = {}
     for equation in uses:

@@ -12,6 +12,7 @@ from optpol.errors import InputError
 from optpol.language.evaluation import Array
 from optpol.language.expressions import Expr, to_text
 from optpol.language.schedules import Schedule
+from optpol.language.script import Setup
 from optpol.language.spec import Spec, check_range, finite
 
 # A date so late that only open-ended schedules, windows and constraints reach it.
@@ -29,6 +30,9 @@ class Economy:
     past: Array | None = None
     # By variable, the size below which a steady state is measured absolutely.
     unit: Array | float = 1.0
+    # What a script gives for the two ends of time and the exogenous variables. `steady` is then
+    # its reference point, and need not be a steady state.
+    setup: Setup | None = None
 
     @cached_property
     def resting(self) -> dict[str, float]:
@@ -37,7 +41,8 @@ class Economy:
         for name, declared in self.spec.exogenous.items():
             values[name] = finite(declared.value, self.parameters, f"exogenous '{name}'")
             check_range(f"exogenous '{name}'", values[name], declared)
-        return values
+        scripted = self.setup.exogenous if self.setup else ()
+        return values | {name: self.setup.steady[name] for name in scripted if self.setup}
 
     @cached_property
     def constants(self) -> dict[str, float]:
@@ -74,12 +79,37 @@ class Economy:
         """What is inherited, a line for each of the negative `dates`."""
         values = np.tile(self.steady if self.past is None else self.past, (len(dates), 1))
         names = list(self.spec.variables)
+        for j, name in enumerate(names):
+            if self.setup and name in self.setup.history:
+                given = self.setup.history_at(name, dates + 1)
+                values[:, j] = np.where(
+                    np.isnan(given) | (given == self.steady[j]), values[:, j], given
+                )
         for symbol, expr in self.spec.initial.items():
             place, j = f"the initial value of '{to_text(symbol)}'", names.index(symbol.name)
             value = finite(expr, self.constants, place)
             self._check_domain(place, j, value)
             values[dates == symbol.shift - (symbol.name in self.spec.predetermined), j] = value
         return values
+
+    def terminal(self, ending: Ending) -> Array:
+        """By variable, its value after the horizon, unless it is `repeated`.
+
+        A planner that goes on for ever has an ending of its own, in place of a script's.
+        """
+        values = ending.steady
+        if self.setup and ending.prices is None:
+            given = np.array(
+                [self.setup.terminal.get(name, np.nan) for name in self.spec.variables]
+            )
+            values = np.where(np.isnan(given), values, given)
+        return self.each(self.spec.terminal, values, "terminal value")
+
+    def repeated(self, priced: bool) -> list[str]:
+        """The variables that keep their last value after the horizon."""
+        scripted = self.setup.repeated if self.setup and not priced else ()
+        stated = {**dict.fromkeys(scripted), **self.spec.terminal}
+        return [name for name in self.spec.variables if stated.get(name, 0) is None]
 
     def supplied(self, name: str, paths: Mapping[str, Schedule], dates: Array) -> Array:
         """The values that a path gives `name` at the ascending `dates`, NaN where it gives none."""
@@ -96,6 +126,9 @@ class Economy:
 
     def exogenous(self, name: str, paths: Mapping[str, Schedule], dates: Array) -> Array:
         values = self.supplied(name, paths, dates)
+        if self.setup and name in self.setup.exogenous:
+            scripted = self.setup.exogenous_at(name, dates + self.spec.first_period)
+            values = np.where(np.isnan(values), scripted, values)
         return np.where(np.isnan(values), self.resting[name], values)
 
     def _check_domain(self, place: str, j: int, value: float) -> None:

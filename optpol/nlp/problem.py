@@ -61,7 +61,16 @@ class Problem:
     @property
     def priced(self) -> bool:
         """Whether the planner goes on after the horizon, and so values the states left to it."""
-        return self.planning and self.has_tail
+        return self.planning and (self.has_tail or self.scripted)
+
+    @cached_property
+    def scripted(self) -> bool:
+        """Whether the planner is a script's own, with its multipliers at both ends."""
+        question, spec, setup = self.question, self.question.spec, self.economy.setup
+        first = next(iter(spec.criteria.values()), None)
+        own = question.criterion == first and set(question.instruments) == set(spec.instruments)
+        flows = first is not None and list(first.parts) == ["flow"]
+        return self.planning and own and flows and bool(setup and setup.prices)
 
     @cached_property
     def parameters(self) -> Array:
@@ -74,8 +83,12 @@ class Problem:
     @cached_property
     def final_static(self) -> Static:
         """The system whose root is the steady state after the horizon."""
+        return self.static_at(FOR_EVER)
+
+    def static_at(self, date: int) -> Static:
+        """The regime that goes on for ever, with the exogenous variables as they are at `date`."""
         regime = self.final_regime
-        data = self._data(np.array([FOR_EVER]), regime.pins)[0]
+        data = self._data(np.array([date]), regime.pins)[0]
         steady = self.economy.steady
         unit = np.ones(len(steady)) * self.economy.unit
         return Static(self.period, self.parameters, data, regime, unit, steady, self.discount)
@@ -90,7 +103,7 @@ class Problem:
 
     def program(self, ending: Ending) -> Program:
         program, horizon = self._open_ended, self.horizon
-        terminal = self.economy.each(self.question.spec.terminal, ending.steady, "terminal value")
+        terminal = self.economy.terminal(ending)
         grid, weights = program.grid.copy(), program.weights.copy()
         grid[:-1][program.layout.dates >= horizon, : len(terminal)] = terminal
         if ending.prices is not None:
@@ -144,7 +157,7 @@ class Problem:
         )
 
     def _layout(self, equal: Array, unequal: Array, before: int = 0) -> Layout:
-        repeated = [name for name, value in self.question.spec.terminal.items() if value is None]
+        repeated = self.economy.repeated(self.priced)
         return Layout(self.period, self.horizon, equal, unequal, repeated, self.dormant, before)
 
     def regime(

@@ -8,8 +8,10 @@ import numpy as np
 
 from optpol.errors import InputError, SolveError
 from optpol.language.reader import known
+from optpol.nlp.economy import FOR_EVER
 from optpol.nlp.problem import Problem
 from optpol.solvers.planners_rest import planners_rest
+from optpol.solvers.stated_ending import by_row
 from optpol.solvers.steady import among
 
 
@@ -23,8 +25,12 @@ def with_promises(problem: Problem) -> Problem:
             "timeless commitment needs a flow criterion that runs for ever, whose steady state "
             "sets the inherited promises. Use time0, or another criterion."
         )
+    setup = economy.setup
+    if problem.scripted and setup and setup.promises is not None and not question.inherited:
+        stated = by_row(problem, setup.promises)
+        return replace(problem, promises=stated if stated.any() else None, free_promises=setup.free)
     # Before the first period no path has moved anything yet.
-    static = replace(problem, question=replace(question, paths={})).final_static
+    static = replace(problem, question=replace(question, paths={})).static_at(-FOR_EVER)
     labels = [row.label for row in np.array(problem.period.rows)[static.in_force]]
     inherited = np.array([question.inherited.get(label, 0.0) for label in labels])
     spec, width = question.spec, len(economy.steady)

@@ -6,6 +6,7 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy.linalg import qr
+from scipy.linalg.lapack import dgecon, dgetrf, dgetrs
 
 from optpol.language.evaluation import Array
 from optpol.solvers import watch
@@ -49,6 +50,31 @@ def gauss_newton(system: System, z: Array, movable: Array, lower: Array, upper: 
         else:
             break
     return z
+
+
+def isolated_root(system: System, z: Array) -> Array | None:
+    """By plain Newton steps on a square system, which a large one can afford; None if they fail."""
+    residuals, jacobian, sizes = system(z)
+    for _ in range(50):
+        error, unit = residuals / sizes, magnitudes(z)
+        matrix = jacobian * unit / sizes[:, None]
+        if not (largest(error) < np.inf and np.isfinite(matrix).all()):
+            return None
+        watch.checkpoint()
+        factors, pivots, singular = dgetrf(matrix)
+        if singular or dgecon(factors, np.abs(matrix).sum(axis=0).max())[0] < _RANK:
+            return None
+        step = dgetrs(factors, pivots, -error)[0] * unit
+        if largest(error) < TOLERANCE / 100:
+            return z + step if largest(errors(system, z + step)) < largest(error) else z
+        for length in 0.5 ** np.arange(12):
+            found = system(z + length * step)
+            if np.sum((found[0] / sizes) ** 2) < (1 - 1e-4 * length) * np.sum(error**2):
+                z, (residuals, jacobian, sizes) = z + length * step, found
+                break
+        else:
+            break
+    return z if largest(residuals / sizes) < TOLERANCE else None
 
 
 def trust_region(system: System, z: Array, movable: Array, lower: Array, upper: Array) -> Array:

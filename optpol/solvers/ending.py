@@ -7,6 +7,7 @@ two are solved for in turn until they agree.
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -18,11 +19,12 @@ from optpol.nlp.economy import Ending
 from optpol.nlp.problem import Problem
 from optpol.nlp.scaled import Point
 from optpol.solvers import watch
-from optpol.solvers.dense import errors
+from optpol.solvers.dense import errors, isolated_root
 from optpol.solvers.linear import largest
 from optpol.solvers.planners_rest import planners_rest
 from optpol.solvers.rest import come_to_rest
 from optpol.solvers.roots import spare_stable_roots
+from optpol.solvers.stated_ending import stated_ending, unchanging
 from optpol.solvers.steady import among
 
 _MOST_ROUNDS = 30
@@ -30,6 +32,8 @@ _MOST_ROUNDS = 30
 
 def open_ends(problem: Problem) -> list[str]:
     """The variables that take their value after the horizon from the terminal steady state."""
+    if problem.economy.setup and not problem.priced:
+        return []
     period, terminal = problem.period, problem.question.spec.terminal
     ahead = np.flatnonzero(period.unknown & (period.shift > 0))
     return list(dict.fromkeys(n for i in ahead if (n := period.slots[i].name) not in terminal))
@@ -39,6 +43,18 @@ def ending_after(
     problem: Problem, x: Array, multipliers: Array | None = None, thorough: bool = True
 ) -> Ending:
     """The steady state of the regime that goes on for ever, given the last states of `x`."""
+    setup = problem.economy.setup
+    if not (setup and problem.scripted):
+        return _steady_after(problem, x, multipliers, thorough)
+    if setup.repeated and multipliers is None:
+        # Until there is a last period to repeat, the steady state that it nears stands in.
+        with suppress(watch.Stalled, InputError):
+            near = _steady_after(problem, x, None, thorough=False)
+            return stated_ending(problem, near.steady, near.prices)
+    return stated_ending(problem, x[-1], multipliers)
+
+
+def _steady_after(problem: Problem, x: Array, multipliers: Array | None, thorough: bool) -> Ending:
     economy, static, spec = problem.economy, problem.final_static, problem.question.spec
     needed = open_ends(problem)
     essential = bool(needed) or problem.has_tail
@@ -50,6 +66,8 @@ def ending_after(
         rest = planners_rest(
             static, start, known[static.in_force], nothing, states, economy.domain, thorough
         )
+    elif economy.setup and (root := isolated_root(static.equilibrium, start)) is not None:
+        return Ending(root, held=nothing)
     else:
         rest = come_to_rest(
             static.equilibrium,
@@ -110,6 +128,13 @@ def settle(
     """
     if not (open_ends(problem) or problem.priced):
         return ending_after(problem, point.x), point
+    if problem.scripted and ending.held is not None:
+        if not ending.held.any():
+            return ending, point
+        with suppress(watch.Stalled):
+            if not (problem.in_force.unequal.any() or problem.question.blocks):
+                ending, point = unchanging(problem, ending, point)
+                return ending, resolve(ending, point)
     sane = problem.priced and not unstable(problem, ending)
     last = _last_line(problem, ending, point)
     following = _towards(problem, ending, last, point, sane)

@@ -56,7 +56,11 @@ def with_dormant(problem: Problem) -> Problem:
         still = zero & np.isin(np.arange(len(zero)), held)
         if (still == zero).all():
             closed = np.count_nonzero(vanishing) == np.count_nonzero(zero)
-            if closed and spare_stable_roots(problem, economy.steady) < 0:
+            if (
+                closed
+                and period.lagged[zero].any()
+                and spare_stable_roots(problem, economy.steady) < 0
+            ):
                 return replace(problem, dormant=tuple(np.array(period.unknowns)[zero].tolist()))
             break
         zero = still

@@ -16,6 +16,7 @@ from optpol.errors import InputError, SolveError
 from optpol.language.evaluation import Array
 from optpol.language.expressions import Expr, symbols
 from optpol.language.question import Question
+from optpol.language.script import Setup
 from optpol.language.spec import Spec, finite, in_order_of_use
 from optpol.language.structure import quoted
 from optpol.nlp.economy import FOR_EVER, Economy
@@ -31,6 +32,8 @@ def initial_economy(
 ) -> Economy:
     """The economy at these parameters, with the steady state of its rules."""
     spec = question.spec
+    if spec.script:
+        return _scripted(question, period, parameters, spec.script.setup(spec, parameters))
     blank = Economy(spec, parameters, np.zeros(len(spec.variables)))
     start, given, anchored = starting_point(blank, near)
     economy = replace(blank, steady=start)
@@ -58,6 +61,17 @@ def initial_economy(
     _check(question, static, rest, given)
     steady = rest.z if rest.found else start
     return replace(blank, steady=steady, unit=static.units_at(steady))
+
+
+def _scripted(
+    question: Question, period: Period, parameters: dict[str, float], setup: Setup
+) -> Economy:
+    if setup.failure:
+        raise type(setup.failure)(str(setup.failure))
+    steady = np.array([setup.steady[name] for name in question.spec.variables])
+    economy = Economy(question.spec, parameters, steady, setup=setup)
+    static = Problem(replace(question, paths={}), period, economy, 1).final_static
+    return replace(economy, unit=static.units_at(steady))
 
 
 def among(spec: Spec, names: Container[str]) -> Array:
@@ -98,17 +112,20 @@ def _check(question: Question, static: Static, rest: Rest, given: Array) -> None
         return
     if not needed and not given.any():
         return
-    worst = int(np.argmax(np.nan_to_num(rest.errors, nan=np.inf)))
-    label = static.period.rows[np.flatnonzero(static.regime.equal[0])[worst]].label
-    error = rest.errors[worst]
-    fault = f"'{label}' is off by {error:.1e} of its terms"
-    if not np.isfinite(error):
-        fault = f"'{label}' is undefined (NaN) at every point tried"
     raise SolveError(
-        f"no steady state found: {fault}. Check that equation and the parameters"
+        f"no steady state found: {worst_fault(static, rest.errors)}. Check that equation and the "
+        "parameters"
         + (", and the values stated in `steady_state`." if given.any() else "")
         + ("" if given.any() else ", or say where to look with Var(guess=...) or `steady_state`.")
     )
+
+
+def worst_fault(static: Static, errors: Array) -> str:
+    worst = int(np.argmax(np.nan_to_num(errors, nan=np.inf)))
+    label = static.period.rows[np.flatnonzero(static.regime.equal[0])[worst]].label
+    if not np.isfinite(errors[worst]):
+        return f"'{label}' is undefined (NaN) at every point tried"
+    return f"'{label}' is off by {errors[worst]:.1e} of its terms"
 
 
 def _needed(question: Question, period: Period) -> list[str]:

@@ -1,0 +1,139 @@
+"""Cut a file into Dynare's statements and MATLAB's lines, as Dynare's preprocessor does.
+
+What starts with a keyword or a declared name runs to its semicolon. Anything else is MATLAB, to the
+end of the line.
+"""
+
+from __future__ import annotations
+
+import re
+from bisect import bisect_right
+from collections.abc import Container, Iterator, Sequence
+from dataclasses import dataclass, replace
+from itertools import accumulate
+
+from optpol.errors import InputError
+from optpol.language.dynare.commands import BLOCKS, KEYWORDS
+from optpol.language.dynare.source import Line, excerpt
+
+ASSIGNMENT = "="
+
+_GAP = re.compile(r"(?:[\s;]+|(?://|%)[^\n]*|/\*.*?\*/)*+", re.DOTALL)
+_START = re.compile(r"([A-Za-z_]\w*)\s*(=(?!=)|\.)?")
+_IN_STATEMENT = re.compile(r"""//[^\n]*|%[^\n]*|/\*|'[^'\n]*'|"[^"\n]*"|\$[^$]*\$|[;\[\]]""")
+_IN_MATLAB = re.compile(r"""(?<![\w)\]}.'])'(?:[^'\n]|'')*'|"[^"\n]*"|//[^\n]*|%[^\n]*|/\*|\n""")
+_END = re.compile(r"\bend\s*;", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Statement:
+    """`text` follows the keyword, without comments. It keeps the breaks between its `lines`."""
+
+    keyword: str
+    text: str
+    lines: tuple[Line, ...]
+    body: tuple[Statement, ...] = ()
+
+    @property
+    def line(self) -> Line:
+        return self.lines[0]
+
+    def error(self, message: str, at: int = 0) -> InputError:
+        """The error, in the line that holds the character `at`."""
+        return self.lines[min(self.text.count("\n", 0, at), len(self.lines) - 1)].error(message)
+
+    def part(self, start: int, stop: int | None = None) -> Statement:
+        skipped = self.text.count("\n", 0, start)
+        return Statement(self.keyword, self.text[start:stop], self.lines[skipped:], self.body)
+
+
+class Scanner:
+    """`declared` is read as the scan goes on, so its owner may add to it between statements."""
+
+    def __init__(self, lines: Sequence[Line], declared: Container[str]) -> None:
+        self._lines, self._declared = lines, declared
+        self._text = "".join(line.text + "\n" for line in lines)
+        self._starts = [0, *accumulate(len(line.text) + 1 for line in lines)]
+        self._at = 0
+
+    def __iter__(self) -> Iterator[Statement | Line]:
+        while self._skip_gap():
+            start = _START.match(self._text, self._at)
+            word, follows = start.groups() if start else ("", None)
+            if word in self._declared and follows == "=":
+                yield self._statement(ASSIGNMENT)
+            elif word.lower() not in KEYWORDS or (follows and word.lower() != "sigma_e"):
+                yield from self._matlab()
+            else:
+                self._at += len(word)
+                head = self._statement(word.lower())
+                if head.keyword == "verbatim":
+                    yield from self._verbatim(head)
+                else:
+                    yield replace(head, body=self._body(head)) if head.keyword in BLOCKS else head
+
+    def _row(self, at: int) -> int:
+        return min(bisect_right(self._starts, at), len(self._lines)) - 1
+
+    def _skip_gap(self) -> bool:
+        gap = _GAP.match(self._text, self._at)
+        self._at = gap.end() if gap else self._at
+        if self._text.startswith("/*", self._at):
+            self._comment_end(self._at)
+        return self._at < len(self._text)
+
+    def _comment_end(self, start: int) -> int:
+        end = self._text.find("*/", start + 2)
+        if end < 0:
+            raise self._lines[self._row(start)].error("this comment never ends. Close it with */.")
+        return end + 2
+
+    def _statement(self, keyword: str) -> Statement:
+        first, pieces, brackets = self._row(self._at), [], 0
+        while mark := _IN_STATEMENT.search(self._text, self._at):
+            pieces.append(self._text[self._at : mark.start()])
+            token, self._at = mark[0], mark.end()
+            if token == ";" and not (brackets and keyword == "sigma_e"):
+                lines = self._lines[first : self._row(mark.start()) + 1]
+                return Statement(keyword, "".join(pieces), tuple(lines))
+            brackets += (token == "[") - (token == "]")
+            if token == "/*":
+                self._at = self._comment_end(mark.start())
+                pieces.append(" " + "\n" * self._text.count("\n", mark.start(), self._at))
+            elif not token.startswith(("//", "%")):
+                pieces.append(token)
+        line = self._lines[first]
+        raise line.error(f"{excerpt(line.text)} never ends. Finish the statement with ';'.")
+
+    def _body(self, head: Statement) -> tuple[Statement, ...]:
+        body: list[Statement] = []
+        while self._skip_gap():
+            statement = self._statement(head.keyword)
+            if statement.text.strip().lower() == "end":
+                return tuple(body)
+            body.append(statement)
+        raise head.error(f"the {head.keyword} block never ends. Close it with 'end;'.")
+
+    def _verbatim(self, head: Statement) -> Iterator[Line]:
+        end = _END.search(self._text, self._at)
+        if not end:
+            raise head.error("the verbatim block never ends. Close it with 'end;'.")
+        first, rows = self._row(self._at), self._text[self._at : end.start()].split("\n")
+        self._at = end.end()
+        yield from (replace(self._lines[first + k], text=row) for k, row in enumerate(rows))
+
+    def _matlab(self) -> Iterator[Line]:
+        """A line without its comments, and the lines that continue it."""
+        line, text = self._lines[self._row(self._at)], ""
+        while mark := _IN_MATLAB.search(self._text, self._at):
+            text += self._text[self._at : mark.start()]
+            token, self._at = mark[0], mark.end()
+            if token == "/*":
+                self._at = self._comment_end(mark.start())
+            elif token == "\n":
+                yield replace(line, text=text)
+                if not text.rstrip().endswith("..."):
+                    return
+                line, text = self._lines[self._row(self._at)], ""
+            elif token[0] in "'\"":
+                text += token

@@ -1,0 +1,275 @@
+"""Run a file's statements in order, and keep the state at its last simulations."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Mapping
+from functools import partial
+
+import numpy as np
+
+from optpol.errors import InputError
+from optpol.language.dynare import resting, shocks, syntax
+from optpol.language.dynare.calculator import Calculator
+from optpol.language.dynare.commands import COMPUTING, IDLE
+from optpol.language.dynare.contents import DISCOUNT
+from optpol.language.dynare.matlab import Step, Unknown, Workspace
+from optpol.language.dynare.source import Line, excerpt
+from optpol.language.dynare.state import (
+    EXOGENOUS,
+    EXOGENOUS_PATH,
+    EXOGENOUS_START,
+    HISTORY,
+    PATH,
+    START,
+    STEADY,
+    State,
+)
+from optpol.language.dynare.statements import ASSIGNMENT, Statement
+from optpol.language.dynare.system import System
+from optpol.language.evaluation import number
+from optpol.language.expressions import Symbol
+
+MAX_CELLS = 20_000_000
+
+# By option, where Dynare keeps it. The others only choose or tune a solver, or a report.
+_NUMBERS = {name: name for name in ("periods", "irf", "order", "homotopy_mode", "solve_algo")}
+_NUMBERS |= {"stack_solve_algo": "stack_solve_algo"}
+_SWITCHES = {name: name for name in ("linear_approximation", "loglinear", "relative_irf")}
+_SWITCHES |= {"lmmcp": "lmmcp.status", "nocheck": "steadystate.nocheck"}
+_SWITCHES |= {"endval_steady": "simul.endval_steady"}
+
+
+class Run:
+    def __init__(self, system: System, pins: Mapping[str, tuple[int, float]]) -> None:
+        self.state, self._contents = State(system, pins), system.file.contents
+        self.workspace = Workspace(self.state)
+        self._calculator = Calculator(self.state, self.workspace)
+        # The state and the line at the last perfect-foresight solve, at the last stoch_simul,
+        # and at the first command that would compute a new state.
+        self.reached: dict[str, tuple[State, Line]] = {}
+        self._actions = {
+            ASSIGNMENT: self._assign,
+            **dict.fromkeys(["initval", "endval"], self._values),
+            **dict.fromkeys(["shocks", "mshocks", "sigma_e"], self._shocks),
+            **dict.fromkeys(["ramsey_model", "ramsey_policy"], self._planner),
+            **dict.fromkeys(["simul", "perfect_foresight_solver"], self._solve),
+            **dict.fromkeys(COMPUTING, self._compute),
+            "perfect_foresight_setup": self._set_up,
+            "histval": self._history,
+            "homotopy_setup": self._homotopy,
+            "periods": self._periods,
+            "resid": self._residuals,
+            "steady": self._steady,
+            "stoch_simul": self._perturb,
+        }
+        self.workspace.run([self._step(item) for item in self._contents.steps])
+        self.reached.setdefault("end", (self._snapshot(), Line("", system.file.name, 0)))
+
+    def _step(self, item: Statement | Line) -> Step | Line:
+        if isinstance(item, Line):
+            return item
+        if item.keyword in IDLE:
+            return Step(item.line, lambda: None, harmless=True)
+        return Step(item.line, partial(self._actions[item.keyword], item), item.keyword == "resid")
+
+    def _snapshot(self) -> State:
+        state = self.state.fork()
+        state.doubt = state.doubt or self.workspace.doubt
+        state.skipped = tuple(self.workspace.skipped)
+        return state
+
+    def _options(self, statement: Statement) -> tuple[dict[str, Statement], Statement]:
+        """Options last, as Dynare's do."""
+        options, rest = syntax.options(statement)
+        for name, value in options.items():
+            if name in _NUMBERS:
+                self.state.set_option(name, _count(value, name))
+            elif name in _SWITCHES:
+                self.state.set_option(_SWITCHES[name], 1)
+            elif name == "datafile":
+                self.workspace.distrust(statement.line, "the path is read from a file")
+        if rest.text.strip() and statement.keyword not in ("stoch_simul", "ramsey_policy"):
+            message = f"{statement.keyword} is followed by {excerpt(rest.text)}. Is a ';' missing?"
+            raise statement.error(message)
+        return options, rest
+
+    def _assign(self, statement: Statement) -> None:
+        name, part = syntax.assignment(statement)
+        if self._contents.kinds.get(name) != "parameter":
+            raise statement.error(
+                f"'{name}' is no parameter, and cannot be set here. Use initval, endval or histval."
+            )
+        self._set_parameter(name, self._calculator.scalar(part))
+
+    def _set_parameter(self, name: str, value: float | Unknown) -> None:
+        self.state.set(self._contents.inside(name), value)
+        self.workspace.set(name, self.state.get(self._contents.inside(name)))
+
+    def _values(self, block: Statement) -> None:
+        state, contents = self.state, self._contents
+        if "learnt_in" in self._options(block)[0]:
+            raise block.error("learnt_in is not supported. Give the values that are foreseen.")
+        if block.keyword == "endval":
+            state.rely()
+            state.arrays |= {START: state.arrays[STEADY], EXOGENOUS_START: state.arrays[EXOGENOUS]}
+        for statement in block.body:
+            name, part = syntax.assignment(statement)
+            if name not in contents.kinds and name in contents.local:
+                continue
+            name = contents.inside(contents.known(name, statement, "variable", "exogenous"))
+            state.set(name, self._calculator.scalar(part))
+            state.stated[name] = statement.line
+        for name, relation in state.system.file.expectations.items():
+            state.set(name, number(relation.right, state.constants()))
+        state.echo()
+
+    def _history(self, block: Statement) -> None:
+        """What the block does not list is zero."""
+        state, rows, listed = self.state, self.state.system.rows, set()
+        column = np.zeros((len(rows), 1))
+        if state.system.file.expectations:
+            raise block.error("histval cannot set an EXPECTATION. Give that a variable of its own.")
+        for statement in block.body:
+            head = re.match(r"\s*(\w+)\s*\(\s*(\+?0+|-\s*\d{1,9})\s*\)\s*=", statement.text)
+            if not head:
+                raise statement.error(
+                    f"{excerpt(statement.text)} is not understood. Write NAME(0) = VALUE, with 0 "
+                    "for the period before the first and -1 for the one before that."
+                )
+            name = self._contents.known(head[1], statement, "variable", "exogenous")
+            symbol = Symbol(self._contents.inside(name), int("".join(head[2].split())))
+            value = state.noted(symbol.name, self._calculator.scalar(statement.part(head.end())))
+            if symbol in rows:
+                column[rows[symbol]] = value
+            listed.add(symbol)
+        state.arrays[HISTORY], state.listed = column, frozenset(listed)
+
+    def _homotopy(self, block: Statement) -> None:
+        self.state.homotopy = []
+        for statement in block.body:
+            wrapped = Statement(statement.keyword, f"({statement.text})", statement.lines)
+            name, *ends = syntax.bracketed(wrapped)[0] or [statement]
+            known = self._contents.known(name.text.strip(), statement, "parameter", "exogenous")
+            if len(ends) not in (1, 2):
+                raise statement.error("a homotopy needs NAME, START, END; or NAME, END;")
+            values = [self._calculator.scalar(end) for end in ends]
+            start = values[0] if len(values) == 2 else None
+            self.state.homotopy.append((self._contents.inside(known), start, values[-1]))
+
+    def _shocks(self, statement: Statement) -> None:
+        shocks.read(self.state, self._calculator, statement)
+
+    def _periods(self, statement: Statement) -> None:
+        self.state.set_option("periods", _count(statement, "periods"))
+
+    def _residuals(self, statement: Statement) -> None:
+        resting.stated_steady_state(self.state, self.workspace, variables=False)
+
+    def _steady(self, statement: Statement) -> None:
+        options = self._options(statement)[0]
+        if "tolf" in options and isinstance(
+            tolf := self._calculator.scalar(options["tolf"]), float
+        ):
+            self.state.set_option("solve_tolf", tolf)
+        resting.steady(self.state, self.workspace, statement.line)
+
+    def _planner(self, statement: Statement) -> None:
+        discount = self._options(statement)[0].get("planner_discount")
+        if discount is not None:
+            self._set_parameter(DISCOUNT, self._calculator.scalar(discount))
+        elif not self.state.assignments[DISCOUNT]:
+            self._set_parameter(DISCOUNT, 1.0)
+        if statement.keyword == "ramsey_policy":
+            self._perturb(statement)
+
+    def _perturb(self, statement: Statement) -> None:
+        state, contents = self.state, self._contents
+        options, rest = self._options(statement)
+        listed = [name for name in syntax.names(rest) if not name.startswith("MULT_")]
+        state.reported["variable"] = tuple(contents.known(n, rest, "variable") for n in listed)
+        if (chosen := options.get("irf_shocks")) is not None:
+            named = syntax.names(chosen)
+            state.reported["exogenous"] = tuple(
+                contents.known(n, chosen, "exogenous") for n in named
+            )
+        self.reached["responses"] = self._snapshot(), statement.line
+        resting.stated_steady_state(state, self.workspace, variables=False)
+        state.arrays.pop(PATH, None)
+        self._forget_results(statement.line)
+        if state.option("loglinear"):
+            state.arrays[STEADY] = np.full_like(state.arrays[STEADY], np.nan)
+            logged = Unknown(statement.line, "loglinear leaves the steady state in logs")
+            state.causes |= dict.fromkeys(state.system.variables, logged)
+
+    def _compute(self, statement: Statement) -> None:
+        reason = f"optpol does not run Dynare's {statement.keyword}"
+        if not statement.keyword.endswith(("_file", "_steady_state", "2histval")):
+            self.reached.setdefault("end", (self._snapshot(), statement.line))
+        self.workspace.distrust(statement.line, reason)
+
+    def _set_up(self, statement: Statement) -> None:
+        self._options(statement)
+        set_up(self.state, self.workspace, statement.line)
+
+    def _solve(self, statement: Statement) -> None:
+        state = self.state
+        if statement.keyword == "simul":
+            self._set_up(statement)
+        else:
+            self._options(statement)
+        if PATH not in state.arrays:
+            raise statement.error("nothing is set up. Put perfect_foresight_setup before this.")
+        self.reached["path"] = self._snapshot(), statement.line
+        path, system = state.arrays[PATH].copy(), state.system
+        path[:, system.lag : path.shape[1] - system.lead] = np.nan
+        state.arrays[PATH], state.causes[PATH] = path, self._forget_results(statement.line)
+        state.others["oo_.deterministic_simulation.status"] = np.ones((1, 1))
+
+    def _forget_results(self, line: Line) -> Unknown:
+        """Dynare leaves each series in a MATLAB variable of its name."""
+        result = Unknown(line, "a simulation before the last is run, and optpol solves only that")
+        for name, kind in self._contents.kinds.items():
+            if kind != "parameter":
+                self.workspace.set(name, result)
+        return result
+
+
+def set_up(state: State, workspace: Workspace, line: Line) -> None:
+    """Lay out the exogenous paths, and the two ends of the endogenous ones."""
+    system, arrays, periods = state.system, state.arrays, int(state.option("periods"))
+    length = system.lag + periods + system.lead
+    if periods < 1:
+        raise line.error("the number of periods is missing. Give it, as in (periods=200).")
+    if length * (len(system.rows) + len(system.exogenous)) > MAX_CELLS:
+        raise line.error(f"{periods:,} periods are too many for this model. Give fewer.")
+    if HISTORY in arrays and START in arrays:
+        raise line.error("histval and endval cannot be used together. Put the end in initval.")
+    if state.option("simul.endval_steady"):
+        resting.steady(state, workspace, line)
+    before = state.constants()
+    resting.stated_steady_state(state, workspace)
+    for name, now in state.constants().items():
+        if name in state.stated and abs(now - before[name]) > 1e-9 * max(abs(now), 1):
+            state.warnings[
+                f"As in Dynare, steady_state_model replaces the value of '{name}' "
+                f"({state.stated[name].place}) by {now:.6g}. To start elsewhere, use histval."
+            ] = None
+    try:
+        resting.settle_added(state)
+    except InputError as error:
+        state.failure = state.failure or error
+    state.rely()
+    path = np.tile(arrays[STEADY], length)
+    path[:, : system.lag] = arrays.get(HISTORY, arrays.get(START, arrays[STEADY]))
+    exogenous = np.tile(arrays[EXOGENOUS].T, (length, 1))
+    exogenous[: system.lag] = arrays.get(EXOGENOUS_START, arrays[EXOGENOUS]).T
+    arrays[PATH], arrays[EXOGENOUS_PATH] = path, shocks.applied(state, exogenous, periods)
+    state.causes.pop(PATH, None)
+
+
+def _count(value: Statement, name: str) -> int:
+    text = value.text.strip().removeprefix("=").strip()
+    if not re.fullmatch(r"[0-9]{1,9}", text):
+        raise value.error(f"{name} is {excerpt(text)}. Give a whole number, or use @{{...}}.")
+    return int(text)

@@ -1,0 +1,190 @@
+"""From a Dynare file to a `Model`."""
+
+from __future__ import annotations
+
+import hashlib
+import math
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from optpol.errors import InputError
+from optpol.language.declarations import Param, Var, Welfare
+from optpol.language.dynare import syntax
+from optpol.language.dynare.contents import DISCOUNT, Contents, read_contents
+from optpol.language.dynare.equations import Equations, relation_text
+from optpol.language.dynare.inspection import chosen_instruments, is_loss, linearised, swapped
+from optpol.language.dynare.macro import expand
+from optpol.language.dynare.running import File, Ran
+from optpol.language.dynare.system import RestFinder
+from optpol.language.expressions import Call, Expr, Symbol, to_text
+from optpol.language.model import Model, scripted_model
+from optpol.language.spec import Spec
+
+
+def read_dynare(path: Path, defines: Mapping[str, str], find_rest: RestFinder) -> Model:
+    """The model as written is run once, for the options and numbers that decide its final form."""
+    expanded = expand(path, defines)
+    contents = read_contents(expanded.lines, path.name)
+    if (outside := path.with_name(f"{path.stem}_steadystate.m")).is_file():
+        raise InputError(
+            f"{path.name}: Dynare would take the steady state from {outside.name}, which optpol "
+            "cannot run. Write that as a steady_state_model block, or give guesses in initval; "
+            "then move it away."
+        )
+    equations = Equations(contents)
+    arguments = _arguments(path, contents, equations)
+    plain = _spec(path, arguments, contents)
+    file = File(
+        path.name,
+        hashlib.sha256(
+            "\n".join(line.text for line in expanded.lines).encode(errors="replace")
+        ).hexdigest(),
+        contents,
+        find_rest,
+        frozenset(plain.variables),
+        _differenced(contents),
+        equations=plain.equations,
+        static={
+            plain.equations[name]: plain.scope.equation(relation_text(relation), name)
+            for name, relation in equations.static.items()
+        },
+        expectations={name: plain.equations[name] for name in equations.expectations},
+        criterion=plain.criteria.get("welfare"),
+        warnings=tuple(expanded.warnings),
+        notes=tuple(
+            f"The file's '{name}' is called '{contents.inside(name)}' here."
+            for name in contents.kinds
+            if contents.inside(name) != name
+        ),
+    )
+    ran = file.ran(plain)
+    arguments |= _numbers(arguments, plain, ran)
+    file = _with_bounds(file, arguments, equations, plain, ran)
+    if file.criterion and equations.objective and is_loss(plain, ran.setup.steady):
+        arguments["welfare"] = _welfare(Call("neg", (equations.objective,)))
+        warning = (
+            "planner_objective is a loss: the stationary point that Dynare finds is its minimum. "
+            "It is minimised here too, and welfare is its negative."
+        )
+        file = replace(file, sign=-1, warnings=(*file.warnings, warning))
+    return scripted_model(file, arguments)
+
+
+def for_responses(model: Model) -> Model:
+    """A Dynare file's model as it stands at the last stoch_simul; any other model as it is."""
+    script = model._spec.script
+    return model._rescripted(replace(script, perturbed=True)) if isinstance(script, File) else model
+
+
+def _arguments(path: Path, contents: Contents, equations: Equations) -> dict[str, Any]:
+    def described(kind: str) -> dict[str, str]:
+        return {contents.inside(n): contents.long_names.get(n, "") for n in contents.of_kind(kind)}
+
+    variables = described("variable") | dict.fromkeys(equations.expectations, "")
+    arguments: dict[str, Any] = {
+        "name": path.stem,
+        "first_period": 1,
+        "variables": {name: Var(text) for name, text in variables.items()},
+        "exogenous": {name: Param(0, text) for name, text in described("exogenous").items()},
+        "parameters": {name: Param(1, text) for name, text in described("parameter").items()},
+        "definitions": equations.definitions,
+        "equations": {name: relation_text(r) for name, r in equations.dynamic.items()},
+    }
+    if contents.planner and equations.objective:
+        arguments["welfare"] = _welfare(equations.objective)
+    return arguments
+
+
+def _welfare(objective: Expr) -> Welfare:
+    return Welfare(to_text(objective), discount=DISCOUNT)
+
+
+def _spec(path: Path, arguments: dict[str, Any], contents: Contents) -> Spec:
+    try:
+        if contents.planner:
+            listed = syntax.options(contents.planner)[0].get("instruments")
+            named = (
+                [contents.known(n, listed, "variable") for n in syntax.names(listed)]
+                if listed
+                else []
+            )
+            spec = scripted_model(None, arguments, checked=False)._spec
+            arguments["instruments"] = chosen_instruments(spec, map(contents.inside, named))
+        return scripted_model(None, arguments)._spec
+    except InputError as error:
+        if str(error).startswith(path.name):
+            raise
+        message = str(error).partition(" Each variable needs")[0]
+        if message != str(error):
+            message += " Give one for each, or fewer and ramsey_model."
+        raise InputError(f"{path.name}: {message}") from None
+
+
+def _differenced(contents: Contents) -> frozenset[str] | None:
+    if (listed := contents.options.get("differentiate_forward_vars")) is None:
+        return None
+    names = syntax.names(listed)
+    return frozenset(contents.inside(contents.known(name, listed, "variable")) for name in names)
+
+
+def _numbers(arguments: dict[str, Any], plain: Spec, ran: Ran) -> dict[str, Any]:
+    """The values that the model shows. A parameter that has none and no use is left out."""
+    setup, file = ran.setup, ran.state.system.file
+    statements = file.contents.steady_state.body if file.contents.steady_state else ()
+    used = {symbol.name for symbol in ran.state.system.used} | {DISCOUNT}
+    used |= {word for s in statements for word in syntax.words(s)}
+    used |= {word for text in arguments["definitions"].values() for word in syntax.words(text)}
+    used |= {word for e in file.contents.equations for word in syntax.words(e.statement)}
+
+    def valued(declared: Param, value: float) -> Param:
+        return replace(declared, value=value if math.isfinite(value) else 0.0)
+
+    return {
+        "parameters": {
+            name: valued(declared, setup.parameters[name])
+            for name, declared in arguments["parameters"].items()
+            if name in used or math.isfinite(setup.parameters[name])
+        },
+        "exogenous": {n: valued(p, setup.steady[n]) for n, p in arguments["exogenous"].items()},
+        "horizon": setup.periods,
+        "commitment": "time0" if setup.promises is None else "timeless",
+    }
+
+
+def _with_bounds(
+    file: File, arguments: dict[str, Any], equations: Equations, plain: Spec, ran: Ran
+) -> File:
+    """Dynare heeds mcp tags and ramsey_constraints only under a complementarity solver."""
+    state, texts = ran.state, dict(arguments["equations"])
+    heeded = not ran.simulates or state.option("lmmcp.status")
+    heeded = heeded or (state.option("stack_solve_algo") == 7 and state.option("solve_algo") > 9)
+    warnings, static = list(file.warnings), dict(file.static)
+    if ran.simulates and state.option("linear_approximation"):
+        texts = {name: relation_text(linearised(plain, name)) for name in texts}
+    if not heeded and (equations.bounds or equations.constraints):
+        warnings.append(
+            "As in Dynare, the bounds of mcp tags and ramsey_constraints are ignored, because the "
+            "solver has no lmmcp option. Add it to impose them."
+        )
+    for name, bounds in equations.bounds.items() if heeded else ():
+        relation = equations.dynamic[name]
+        if texts[name] != arguments["equations"][name]:
+            relation = plain.scope.equation(texts[name], name)
+        texts[name] = relation_text(bounds.around(relation))
+        assert isinstance(bounds.variable, Symbol)
+        if swapped(plain.equations[name], bounds.variable, ran.setup.steady):
+            warnings.append(
+                f"The sides of the mcp equation '{name}' "
+                f"({equations.written[name].statement.line.place}) look swapped: left less right "
+                f"must rise with '{bounds.variable.name}', as in '{bounds.variable.name} = ...', "
+                "or the bound binds on the wrong side."
+            )
+    for name, text in texts.items():
+        if text != arguments["equations"][name]:
+            original = plain.equations[name]
+            static[plain.scope.equation(text, name)] = static.get(original, original)
+    arguments["equations"] = texts
+    arguments["constraints"] = equations.constraints if heeded and file.plans else {}
+    return replace(file, static=static, warnings=tuple(warnings))

@@ -1,0 +1,68 @@
+"""A model whose numbers come from running a script, as a Dynare file's do."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Protocol
+
+import numpy as np
+
+from optpol.errors import OptpolError
+from optpol.language.evaluation import Array
+from optpol.language.expressions import Expr
+
+if TYPE_CHECKING:
+    from optpol.language.spec import Spec
+
+
+@dataclass(frozen=True, eq=False)
+class Setup:
+    """Where the script stands at its last simulation. Its first period is 1."""
+
+    parameters: Mapping[str, float]
+    # What `steady()` refers to, exogenous variables included. It need not be a steady state.
+    steady: Mapping[str, float]
+    # By variable, its values up to period 0; NaN where it inherits none.
+    history: Mapping[str, Array]
+    # By variable, its value after the horizon, unless it is `repeated` and keeps its last.
+    terminal: Mapping[str, float]
+    repeated: frozenset[str]
+    # By exogenous variable: the period of its first value, and the values. The ends last for ever.
+    exogenous: Mapping[str, tuple[int, Array]]
+    periods: int
+    # The planner's multipliers by equation, before the first period (None for no promises) and
+    # after the last; and those that its steady state left free.
+    promises: Mapping[str, float] | None = None
+    prices: Mapping[str, float] = field(default_factory=dict)
+    prices_repeat: bool = False
+    free: tuple[str, ...] = ()
+    warnings: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+    # What stops a solve, although the model can be shown, or mended by setting a parameter.
+    failure: OptpolError | None = None
+
+    def exogenous_at(self, name: str, periods: Array) -> Array:
+        first, values = self.exogenous[name]
+        return values[np.clip(periods - first, 0, len(values) - 1)]
+
+    def history_at(self, name: str, periods: Array) -> Array:
+        values = self.history[name]
+        return values[np.clip(periods + len(values) - 1, 0, len(values) - 1)]
+
+
+class Script(Protocol):
+    @property
+    def plans(self) -> bool:
+        """Whether the script has a planner of its own, whose path is what solving it gives."""
+
+    @property
+    def digest(self) -> str: ...
+
+    def values(self, spec: Spec, overrides: Mapping[str, Expr]) -> dict[str, float]:
+        """Every parameter's value, when the script is run with those that were set."""
+
+    def setup(self, spec: Spec, parameters: Mapping[str, float]) -> Setup: ...
+
+    def completed(self, spec: Spec) -> Spec:
+        """With the shocks and the experiment that the script arrives at."""
