@@ -106,8 +106,9 @@ def _check(question: Question, static: Static, rest: Rest, given: Array) -> None
         loose = [name for name in needed if rest.loose[among(spec, [name])][0]]
         if loose:
             raise InputError(
-                f"the steady state does not determine {quoted(loose)}, yet the model needs that "
-                "value. Give a state its value in `initial`, or state it in `steady_state`."
+                f"the steady state does not determine {quoted(loose)}, as under a unit root, yet "
+                "the model needs that value. Give a state its value in `initial`, or state it in "
+                "`steady_state`."
             )
         return
     if not needed and not given.any():
