@@ -14,7 +14,7 @@ import numpy as np
 from optpol.errors import InputError
 from optpol.language.dynare.macro_evaluation import Environment
 from optpol.language.dynare.macro_syntax import Block, blocks, parse
-from optpol.language.dynare.macro_values import MacroError, expect, show, truth
+from optpol.language.dynare.macro_values import MacroError, expect, truth
 from optpol.language.dynare.source import MAX_BYTES, MAX_LINES, Line, excerpt, read_lines
 
 MAX_NESTING = 100
@@ -120,7 +120,7 @@ class _Expansion:
         line = block.line
         pieces = []
         for part in block.parts or (line.text,):
-            pieces.append(part if isinstance(part, str) else show(self.environment.value(part)))
+            pieces.append(part if isinstance(part, str) else self.environment.text(part))
             self.written += len(pieces[-1])
             if self.written > 2 * MAX_BYTES or len(self.lines) >= MAX_LINES:
                 raise MacroError(
@@ -151,7 +151,7 @@ class _Expansion:
             if len(self.folders) > MAX_NESTING:
                 raise MacroError(f"there are more than {MAX_NESTING} include paths. Drop some.")
         else:
-            message = show(self.environment.value(block.parts[0]))[:1000]
+            message = self.environment.text(block.parts[0])[:1000]
             if block.word == "error":
                 raise MacroError(f"the file stops itself with @#error: {message!r}.")
             if len(self.echoes) < 1000:

@@ -83,6 +83,11 @@ class Environment:
         self.spend(1 if node.data == "name" else values.size(value))
         return value
 
+    def text(self, node: Node) -> str:
+        value = self.value(node)
+        self.spend(values.size(value))
+        return values.show(value)
+
     def _evaluate(self, node: Node) -> Value:
         parts: list[Any] = node.children
         match node.data:
@@ -148,6 +153,7 @@ class Environment:
         if sign in ("+", "-"):
             number = expect(value, "real", f"'{sign}'")
             return -number if sign == "-" else number
+        self.spend(values.size(value))
         return values.cast(sign[1:-1].strip().lower(), value)
 
     def _span(self, bounds: list[float]) -> Value:
@@ -176,6 +182,7 @@ class Environment:
         formals, body = self.functions[name]
         if len(formals) != len(arguments):
             raise MacroError(f"'{name}' takes {len(formals)} argument(s), not {len(arguments)}.")
+        self.spend(20)
         outer, bound = self.variables, dict[str, Value]()
         # Dynare reads an argument among the earlier arguments and the file's variables. It fails
         # on one of the calling function's own names, which here come last.

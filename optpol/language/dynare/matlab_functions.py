@@ -64,9 +64,16 @@ def _count(value: Value) -> int:
     return max(int(scalar(value)), 0)
 
 
+def _some(value: Value) -> Array:
+    """For the functions on whose empty results MATLAB and Octave differ."""
+    if 0 in shape(value):
+        raise NotUnderstood("a matrix is empty")
+    return numbers(value)
+
+
 def _size(*given: Value) -> tuple[int, int]:
     if len(given) == 1:
-        sizes = numbers(given[0]).ravel()[:3]
+        sizes = _some(given[0]).ravel()[:3]
         given = tuple(map(matrix, np.repeat(sizes, 2) if len(sizes) == 1 else sizes))
     rows, columns = map(_count, given) if given else (1, 1)
     check_size(rows, columns)
@@ -137,7 +144,7 @@ def _kron(left: Value, right: Value) -> Array:
 
 def _diag(value: Value) -> Array:
     if 1 not in shape(value):
-        return matrix(np.diag(numbers(value))).T
+        return matrix(np.diag(_some(value))).T
     check_size(array(value).size, array(value).size)
     return np.diag(numbers(value).ravel())
 
@@ -150,7 +157,7 @@ def _vector(value: Value) -> Array:
 
 def _find(value: Value, count: Value | None = None) -> Array:
     found = matrix(np.flatnonzero(array(value).T)[: None if count is None else _count(count)] + 1)
-    if array(value).size <= 1 and not found.size:
+    if shape(value) in ((0, 0), (1, 1)) and not found.size:
         return np.zeros((0, 0))
     return found if shape(value)[0] == 1 else found.T
 
@@ -238,14 +245,14 @@ _FILLS |= {"nan": math.nan, "NaN": math.nan, "inf": math.inf, "Inf": math.inf}
 FUNCTIONS: dict[str, Callable[..., Value]] = {
     **{name: partial(_mapped, function) for name, function in _MAPPED.items()},
     **{name: partial(_filled, fill) for name, fill in _FILLS.items()},
-    **{name: partial(_reduce, getattr(np, name)) for name in ("sum", "prod", "any", "all")},
+    **{name: partial(_reduce, getattr(np, name)) for name in ("sum", "prod")},
+    "any": lambda x, *along: _reduce(np.any, logical(x), *along),
+    "all": lambda x, *along: _reduce(np.all, logical(x), *along),
     **{name: partial(_along, getattr(np, name)) for name in ("cumsum", "cumprod", "flip")},
-    "mean": lambda x, *along: (
-        _reduce(np.sum, x, *along) / _reduce(np.sum, np.ones(shape(x)), *along)
-    ),
+    "mean": lambda x, *along: _reduce(np.mean, _some(x), *along),
     "max": partial(_extreme, np.fmax),
     "min": partial(_extreme, np.fmin),
-    "diff": lambda x: _along(np.diff, x) if array(x).size > 1 else np.zeros((0, 0)),
+    "diff": lambda x: _along(np.diff, x) if _some(x).size > 1 else np.zeros((0, 0)),
     "mod": lambda x, y: values.elementwise(partial(_mod, whole=np.floor), numbers(x), numbers(y)),
     "rem": lambda x, y: values.elementwise(partial(_mod, whole=np.trunc), numbers(x), numbers(y)),
     "power": partial(values.binary, ".^"),
