@@ -18,6 +18,7 @@ from optpol.solvers import watch
 from optpol.solvers.calibration import calibrated_economy
 from optpol.solvers.commitment import with_promises
 from optpol.solvers.equilibrium import solve_equilibrium
+from optpol.solvers.pegs import pegged_start
 from optpol.solvers.planner import other_optima, plan_near, solve_plan, unruled_start
 from optpol.solvers.roots import with_dormant
 from optpol.solvers.verification import Solution, Start, verify
@@ -52,7 +53,7 @@ def find(
     equilibrium, and the checks on a plan found from `near`.
     """
     try:
-        return _find(with_dormant(problem), near, guess, starts, searching)
+        return _find(with_dormant(problem), near, guess, starts, searching, patient)
     except SolveError as error:
         # What a script was warned of is likely the cause.
         setup = problem.economy.setup
@@ -62,7 +63,12 @@ def find(
 
 
 def _find(
-    problem: Problem, near: Start | None, guess: Table | None, starts: int, searching: bool
+    problem: Problem,
+    near: Start | None,
+    guess: Table | None,
+    starts: int,
+    searching: bool,
+    patient: bool,
 ) -> Found:
     path = None if guess is None else _as_path(problem, guess)
     if not problem.planning:
@@ -84,7 +90,10 @@ def _find(
         except SolveError:
             pass
     baseline, failure = baseline_of(problem)
-    start = unruled_start(planner) if baseline is None else baseline.point.x
+    if baseline is None:
+        start = pegged_start(planner) if planner.scripted else unruled_start(planner)
+    else:
+        start = baseline.point.x
     try:
         optima = [solve_plan(planner, start, path)]
     except SolveError as error:

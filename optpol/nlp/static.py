@@ -29,7 +29,8 @@ class Static:
         period = self.period
         slots = np.concatenate([x, self.data])[period.column]
         if self.reference is not None:
-            slots[period.steady] = self.reference[period.column[period.steady]]
+            referred = period.steady & (period.column < len(self.reference))
+            slots[referred] = self.reference[period.column[referred]]
         return slots[None]
 
     def equilibrium(self, x: Array) -> tuple[Array, Array, Array]:

@@ -27,8 +27,8 @@ def with_promises(problem: Problem) -> Problem:
         )
     setup = economy.setup
     if problem.scripted and setup and setup.promises is not None and not question.inherited:
-        stated = by_row(problem, setup.promises)
-        return replace(problem, promises=stated if stated.any() else None, free_promises=setup.free)
+        past, stated = replace(economy, past=economy.steady), by_row(problem, setup.promises)
+        return replace(problem, economy=past, promises=stated, free_promises=setup.free)
     # Before the first period no path has moved anything yet.
     static = replace(problem, question=replace(question, paths={})).static_at(-FOR_EVER)
     labels = [row.label for row in np.array(problem.period.rows)[static.in_force]]
