@@ -10,6 +10,7 @@ from optpol.language.dynare import matlab_values as values
 from optpol.language.dynare.matlab_evaluation import (
     BEYOND,
     DYNARE_STATE,
+    UNDEFINED,
     Host,
     Node,
     Variables,
@@ -49,6 +50,9 @@ class Commands:
         if isinstance(value, Unknown):
             self._last_unknown = value.whole()
             self._skip(statement)
+            # A name without a value is most likely one that a script or `load` was to set.
+            if value.values is None and value.reason.endswith(UNDEFINED):
+                return self.doubt or value
         return value
 
     def _skip(self, statement: Statement) -> None:

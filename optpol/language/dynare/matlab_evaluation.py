@@ -20,6 +20,7 @@ MAX_STEPS = 500_000
 MAX_DEPTH = 60
 MAX_LENGTH = 500_000
 BEYOND = "the MATLAB is beyond what optpol reads"
+UNDEFINED = "not defined"
 DYNARE_STATE = ("M_", "oo_", "options_", "ys0_", "ex0_")
 
 Node = Tree[Any]
@@ -293,7 +294,7 @@ class Variables:
             at = FUNCTIONS["strmatch"](wanted, self._reference("M_.param_names", ()), "exact")
             return pick(self._reference("M_.params", ()), [values.matrix(values.scalar(at))])
         if name not in FUNCTIONS:
-            what = "a function that optpol does not work out" if name in HARMLESS else "not defined"
+            what = "a function that optpol does not work out" if name in HARMLESS else UNDEFINED
             raise NotUnderstood(f"'{name[:60]}' is {what}")
         given = list(map(self._value, arguments))
         value = FUNCTIONS[name](*given)
