@@ -27,6 +27,19 @@ model = Model(
 """
 
 
+# The tables in this folder are Dynare 5.3's results for its files.
+FILES = Path(__file__).parent / "perturbation"
+
+
+def edited(tmp_path, name, *changes):
+    text = (FILES / f"{name}.mod").read_text()
+    for old, new in changes:
+        assert old in text
+        text = text.replace(old, new)
+    (tmp_path / f"{name}.mod").write_text(text)
+    return tmp_path / f"{name}.mod"
+
+
 @pytest.fixture
 def file(tmp_path):
     (tmp_path / "ar.py").write_text(SOURCE)
@@ -81,3 +94,52 @@ def test_an_overlay_stacks_its_cases(cli, file):
 def test_bad_requests_write_nothing(cli, file, arguments, status, cause):
     found, _, error = cli("irf", file, *arguments.split(), "--out", "run")
     assert (found, cause in error, Path("run").exists()) == (status, True, False), error
+
+
+@pytest.mark.parametrize(
+    ("name", "results", "changes"),
+    [
+        ("rbc", "rbc", []),
+        ("ramsey", "ramsey", []),
+        ("rbc", "relative", [("order=1", "order=1, relative_irf, irf_shocks=(eg, eb)")]),
+        (
+            "rbc",
+            "loglinear",
+            [("order=1", "order=1, loglinear"), ("+ 0.5*ea(-2)", ""), (" + 0.3*eg(+1)", "")],
+        ),
+    ],
+)
+def test_a_file_gives_dynares_results(tmp_path, name, results, changes):
+    responses = optpol.irf(edited(tmp_path, name, *changes))
+    expected = pd.read_csv(FILES / f"{results}_irf.csv", index_col="t")
+    assert list(responses.table) == list(expected)
+    # Dynare adds 1e-14 to each variance.
+    assert ((responses.table - expected).abs() <= 1e-8 * expected.abs().max() + 1e-9).all().all()
+    found = responses.moments.join(responses.variance_decomposition)
+    moments = pd.read_csv(FILES / f"{results.replace('relative', 'rbc')}_moments.csv", index_col=0)
+    assert np.allclose(found, moments[found.columns], rtol=1e-8, atol=1e-7)
+    assert not responses.warnings
+
+
+def test_the_last_stoch_simul_counts_and_its_order_is_labelled(cli, tmp_path):
+    again = "rho = 0.5; shocks; var ea = 0; var eg = 0; corr ea, eg = 0; var eg, eb = 0; end;"
+    file = edited(
+        tmp_path, "rbc", ("nograph);", f"nograph); {again} stoch_simul(order=2) c; h = 0;")
+    )
+    status, printed, _ = cli("irf", file, "--out", "run", "--no-plots")
+    assert status == 0
+    assert printed.startswith("warning: Solved at first order, although the file asks for order 2")
+    assert list(pd.read_csv("run/irf.csv")) == ["t", *(f"{name}_eb" for name in "ckynagb")]
+    parameters = json.loads(Path("run/summary.json").read_text())["parameters"]
+    assert (parameters["rho"], parameters["h"]) == (0.5, 0.6)
+
+
+def test_what_a_file_derives_follows_an_overlaid_parameter(tmp_path):
+    (tmp_path / "walk.mod").write_text(
+        "var x y; varexo e u; parameters a b; a = 1; b = 2*a; model; x = x(-1) + e; y = b*x^2 + u;"
+        "end; initval; x = 3; y = 9*b; end; s = a/10;\nshocks; var e; stderr s; var u = 1; end;"
+        "stoch_simul(order=1, irf=1);"
+    )
+    responses = optpol.irf(tmp_path / "walk.mod", {"a": [0, 2]})
+    assert responses.table.y_e.tolist() == pytest.approx([0, 4 * 6 * 0.2])
+    assert "unit root in 'x'" in responses.warnings[0]

@@ -1,61 +1,19 @@
 """Hamano and Katayama's model: its Table 1, its responses, and the containment of an outbreak."""
 
+import re
+
 import numpy as np
 import pytest
 from optpol.problems.sirs import model
 
 import optpol
 
-TABLE_1 = [
-    "S",
-    "0.8000",
-    "Cs",
-    "1.1007e3",
-    "Ns",
-    "27.6320",
-    "us",
-    "6.5168",
-    "Us",
-    "8.2237e3",
-    "lams",
-    "8.9663e-4",
-    "I",
-    "0.0038",
-    "Ci",
-    "892.3077",
-    "Ni",
-    "28.0000",
-    "ui",
-    "6.2938",
-    "Ui",
-    "8.1898e3",
-    "lami",
-    "0.0011",
-    "R",
-    "0.1962",
-    "Cr",
-    "1.1154e3",
-    "Nr",
-    "28.0000",
-    "ur",
-    "6.5170",
-    "Ur",
-    "8.2312e3",
-    "lamr",
-    "8.9655e-4",
-    "T",
-    "0.0015",
-    "lamtau",
-    "-41.8892",
-    "mu",
-    "0.0000",
-    "Gam",
-    "0.0000",
-    "A",
-    "39.8352",
-    "V",
-    "1.0000",
-]
+TABLE_1 = """
+S 0.8000  Cs 1.1007e3  Ns 27.6320  us 6.5168  Us 8.2237e3  lams 8.9663e-4
+I 0.0038  Ci 892.3077  Ni 28.0000  ui 6.2938  Ui 8.1898e3  lami 0.0011
+R 0.1962  Cr 1.1154e3  Nr 28.0000  ur 6.5170  Ur 8.2312e3  lamr 8.9655e-4
+T 0.0015  lamtau -41.8892  mu 0.0000  Gam 0.0000  A 39.8352  V 1.0000
+"""
 
 
 @pytest.fixture(scope="module")
@@ -70,7 +28,7 @@ def plan():
 
 def test_table_1_to_the_printed_digit(responses):
     steady = responses.moments.steady_state
-    for name, printed in zip(TABLE_1[::2], TABLE_1[1::2], strict=True):
+    for name, printed in re.findall(r"(\S+) (\S+)", TABLE_1):
         assert float(format(steady[name], ".4e" if "e" in printed else ".4f")) == float(printed)
     assert round(responses.parameters["pis"], 7) == 0.0076267
 

@@ -83,5 +83,7 @@ def linearise(spec: Spec, instruments: tuple[str, ...] | None) -> Linearised:
         f"The solution does not see the kink of {kink}: it keeps to the steady state's side."
         for kink in perturbation.kinks
     ]
+    if economy.setup:
+        warnings, notes = [*economy.setup.warnings, *warnings], [*economy.setup.notes, *notes]
     notes = [*_notes(spec, economy.parameters, ()), *notes]
     return Linearised(spec, instruments, economy, solution, warnings, notes)

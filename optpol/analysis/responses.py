@@ -15,7 +15,8 @@ from optpol.analysis.responded import Case, Responded, check_columns, label_of
 from optpol.analysis.swept import grid_points
 from optpol.errors import InputError, OptpolError
 from optpol.language.evaluation import Array
-from optpol.language.expressions import Expr, Symbol, substitute, symbols
+from optpol.language.expressions import Expr, Number, Symbol, substitute, symbols
+from optpol.language.model import Model
 from optpol.language.reader import known
 from optpol.language.schedules import whole_number
 from optpol.language.spec import Spec
@@ -27,20 +28,21 @@ MAX_NUMBERS = 20_000_000
 
 
 def respond(
-    spec: Spec,
+    model: Model,
     grid: dict[str, list[float]],
     periods: object,
     shocks: Sequence[str] | None,
     instruments: tuple[str, ...] | None,
 ) -> Responded:
-    began, experiment = time.monotonic(), experiment_of(spec)
-    points = overlaid(grid)
+    began, points = time.monotonic(), overlaid(grid)
+    specs = specs_at(model, points)
+    spec, experiment = specs[0], experiment_of(specs[0])
     length = read_periods(spec, periods, len(points))
     asked = asked_shocks(spec, shocks)
     solved = []
-    for point in points:
+    for point, case in zip(points, specs, strict=True):
         with naming(point):
-            solved.append(linearise(spec.with_values(point), instruments))
+            solved.append(linearise(case, instruments))
     active = active_shocks(spec, asked, [each.solution.deviations for each in solved])
     outputs, derived, dropped = _outputs(solved)
     check_columns([*spec.variables, *outputs], active, list(grid))
@@ -58,7 +60,7 @@ def respond(
     facts = [("Shocks", f"{', '.join(active)}: {size} in {spec.time_unit} 1")]
     facts += [("Checks", _placed(p, each.verdict)) for p, each in zip(points, solved, strict=True)]
     notes = [*_merged(points, [each.notes for each in solved]), *dropped]
-    if spec.correlations:
+    if any(case.correlations for case in specs):
         notes.append(
             f"Correlated shocks are made orthogonal in the order {', '.join(spec.shocks)}: each "
             "also moves those after it."
@@ -84,6 +86,22 @@ def overlaid(grid: dict[str, list[float]]) -> list[dict[str, float]]:
     if len(points) > MAX_CASES:
         raise InputError(f"{len(points):,} cases cannot be overlaid. Give at most {MAX_CASES}.")
     return points
+
+
+def specs_at(model: Model, points: list[dict[str, float]]) -> list[Spec]:
+    """The model in each case. A Dynare file's is as at its last stoch_simul."""
+    if model._spec.script:
+        from optpol.language.dynare.translation import for_responses
+
+        model = for_responses(model)
+    specs = []
+    for point in points:
+        with naming(point):
+            specs.append((model.set(**point) if point else model)._spec)
+    # A file lists only the shocks with a variance, and the cases may differ in those.
+    order = model._spec.exogenous if model._spec.script else model._spec.shocks
+    names = [name for name in order if any(name in spec.shocks for spec in specs)]
+    return [replace(s, shocks={n: s.shocks.get(n, Number(0.0)) for n in names}) for s in specs]
 
 
 def read_periods(spec: Spec, periods: object, cases: int) -> int:

@@ -13,7 +13,7 @@ from optpol.analysis.answers import supervised
 from optpol.analysis.linearising import Linearised, linearise
 from optpol.analysis.moments import Moments, forecast_error_shares, moments_of
 from optpol.analysis.responded import Responded, shown_variables, title_of
-from optpol.analysis.responses import read_periods, respond
+from optpol.analysis.responses import read_periods, respond, specs_at
 from optpol.api.asking import Source, model_of, read_grid
 from optpol.api.functions import _warn
 from optpol.api.results import _plot, _Summarised, frame_of
@@ -57,11 +57,11 @@ def irf(
         InputError: the model or an argument is wrong, or the steady state lies on a kink.
         SolveError: there is no steady state, no stable solution, or more than one.
     """
-    spec = model_of(model)._spec
-    grid = read_grid(spec, over) if over else {}
+    model = model_of(model)
+    grid = read_grid(model._spec, over) if over else {}
     with supervised(None):
         responded = respond(
-            spec, grid, periods, _names("shocks", shocks), _names("instruments", instruments)
+            model, grid, periods, _names("shocks", shocks), _names("instruments", instruments)
         )
     _warn(responded.warnings, 3)
     return Responses(responded)
@@ -72,7 +72,8 @@ def perturb(
 ) -> LinearSolution:
     """The first-order solution around the steady state. Arguments and errors are those of `irf`."""
     with supervised(None):
-        linearised = linearise(model_of(model)._spec, _names("instruments", instruments))
+        (spec,) = specs_at(model_of(model), [{}])
+        linearised = linearise(spec, _names("instruments", instruments))
     _warn(linearised.warnings, 3)
     return LinearSolution(linearised)
 

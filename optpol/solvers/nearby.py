@@ -118,7 +118,8 @@ class Nearby:
         errors = np.nan_to_num(np.abs(misses) / np.fmax(sizes, self._sizes), nan=np.inf)[
             : len(names)
         ]
-        if errors.max() > 1e-7:
+        # A script accepts a steady state by its own tolerance.
+        if errors.max() > (1e-4 if self._expansion.spec.script else 1e-7):
             raise SolveError(
                 f"no steady state found to linearise around: {names[errors.argmax()]} is off by "
                 f"{errors.max():.1e} of its terms. Remove any trend, or say where to look with "
@@ -135,6 +136,8 @@ class Nearby:
     def _unseen_parameters(self) -> set[str]:
         """Those that may move the steady state in ways that its residuals do not show."""
         spec = self._expansion.spec
+        if spec.script:
+            return set(spec.parameters)
         exprs = [] if self._isolated else list(spec.initial.values())
         if distant_targets(spec):
             exprs += [*spec.initial.values(), *self._expansion.equations.values()]

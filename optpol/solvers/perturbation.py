@@ -46,7 +46,9 @@ class Perturbation:
         spec = spec.with_values({name: self.economy.parameters[name] for name in self.varying})
         series = {name: Symbol(name) for name in spec.variables} if series is None else series
         self.spec, self.names = spec, tuple(series)
-        self._expansion = Expansion(spec, (*self.varying, *distant_targets(spec)), series)
+        # How a script's numbers follow one another shows only when it is run.
+        given = (*spec.parameters, *spec.exogenous) if spec.script else self.varying
+        self._expansion = Expansion(spec, (*given, *distant_targets(spec)), series)
         self._nearby = Nearby(self._expansion, self.economy)
         self._companion = shape = Companion(self._expansion)
         self._pencil = Pencil(shape.variables, shape.equations, shape.lagged, shape.led)

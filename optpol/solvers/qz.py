@@ -61,7 +61,7 @@ class Pencil:
         if singular or largest(policy) == np.inf:
             raise self._undetermined(*parts)
         # A response that is zero should read as zero.
-        policy[np.abs(policy) < 1e-14 * np.abs(policy).max(axis=0)] = 0.0
+        policy[np.abs(policy) < 1e-12 * np.abs(policy).max(axis=0)] = 0.0
         # The check uses the equations as given, and nothing from the decomposition.
         onward = policy[led, :count] @ policy[lagged]
         misses = np.abs(ahead @ onward + now @ policy + inputs)

@@ -11,7 +11,7 @@ from optpol.language.conditions import first_order_conditions
 from optpol.language.evaluation import number
 from optpol.language.expressions import Expr, Number, Relation, substitute
 from optpol.language.question import Question, criterion_named, planner_question
-from optpol.language.spec import Spec, Variable
+from optpol.language.spec import Parameter, Spec, Variable
 from optpol.nlp.economy import Economy
 from optpol.nlp.problem import Problem, period_of
 from optpol.solvers.calibration import calibrated_economy
@@ -31,9 +31,10 @@ def timeless_economy(spec: Spec, instruments: tuple[str, ...]) -> tuple[Economy,
             "criterion that is a discounted flow. Give the model one, or use plan."
         )
     problem = with_promises(problem)
-    assert problem.promises is not None and problem.economy.past is not None
     conditions = first_order_conditions(replace(question, constraints=()))
-    steady = np.append(problem.economy.past, problem.promises[problem.final_regime.equal[0]])
+    rows, past = problem.final_regime.equal[0], problem.economy.past
+    promises = np.zeros(len(rows)) if problem.promises is None else problem.promises
+    steady = np.append(ruled.steady if past is None else past, promises[rows])
     values = dict(zip([*spec.variables, *conditions.equations], steady.tolist(), strict=True))
 
     def anchored(expr: Expr) -> Expr:
@@ -50,7 +51,9 @@ def timeless_economy(spec: Spec, instruments: tuple[str, ...]) -> tuple[Economy,
     for symbol, relation in conditions.stationarity.items():
         relations[f"condition for {symbol.name}"] = relation
     larger = replace(
-        spec.with_values({name: ruled.parameters[name] for name in spec.targets}),
+        spec.with_values(ruled.parameters),
+        script=None,
+        exogenous={name: Parameter(Number(value)) for name, value in ruled.resting.items()},
         variables={
             **spec.variables,
             **dict.fromkeys(conditions.equations, Variable("", "", None, None, None)),
@@ -68,4 +71,4 @@ def timeless_economy(spec: Spec, instruments: tuple[str, ...]) -> tuple[Economy,
         f"The planner's steady state leaves the multiplier of '{name}' free; it is taken as zero."
         for name in problem.free_promises
     ]
-    return Economy(larger, ruled.parameters, steady), notes
+    return Economy(larger, ruled.parameters, steady, setup=ruled.setup), notes
