@@ -57,6 +57,7 @@ class Design:
     def fingerprint(self) -> str:
         asked = (self.questions, self.grid, self.horizon, self.automatic)
         route = "" if self.backend == Backend() else repr(self.backend)
+        route += "".join(q.spec.script.digest for q in self.questions.values() if q.spec.script)
         return hashlib.sha256((repr(asked) + route).encode()).hexdigest()
 
     def route(self) -> list[int]:

@@ -112,9 +112,9 @@ def list_problems(flags: Namespace) -> None:
 def show(flags: Namespace) -> None:
     model, names = model_of(flags), names_in(flags.instruments)
     question = equilibrium_question(model._spec, flags.welfare)
-    if flags.conditions or names is not None:
+    if planning := flags.conditions or names is not None:
         question = planner_question(question, names)
-    if question.instruments or flags.latex:
+    if planning or flags.latex:
         print(equations_latex(question) if flags.latex else conditions_text(question))
         return
     values = model._spec.values()

@@ -28,6 +28,14 @@ def model_flags(parser: argparse.ArgumentParser) -> None:
         help="after the horizon: the model's terminal values and steady state (default), or the "
         "last period's values for ever",
     )
+    repeatable(group, "--define", "NAME[=VALUE]", "a macro variable of a .mod file")
+    group = parser.add_argument_group("a question that the model does not ask")
+    repeatable(group, "--drop", "EQUATION", "by name or number: leave its variable to the planner")
+    group.add_argument("--objective", metavar="EXPRESSION", help="a flow of welfare, to maximise")
+    group.add_argument(
+        "--objective-first", metavar="EXPRESSION", help="welfare as valued in the first period"
+    )
+    group.add_argument("--discount", metavar="EXPRESSION", help="the objective's discount factor")
 
 
 def planner_flags(parser: argparse.ArgumentParser, alone: bool) -> None:

@@ -30,10 +30,9 @@ class Timeline:
     @cached_property
     def after(self) -> Array:
         """By variable, its value in every period after the horizon."""
-        terminal = self.economy.spec.terminal
-        values = self.economy.each(terminal, self.ending.steady, "terminal value")
-        repeated = [terminal.get(name, 0) is None for name in self.economy.spec.variables]
-        return np.where(repeated, self.x[-1], values)
+        repeated = self.economy.repeated(priced=self.ending.prices is not None)
+        keeps = np.isin(list(self.economy.spec.variables), repeated)
+        return np.where(keeps, self.x[-1], self.economy.terminal(self.ending))
 
     def of(self, expr: Expr) -> Array:
         """The expression in each period of the horizon."""

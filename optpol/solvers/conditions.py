@@ -86,8 +86,16 @@ def _square_problem(problem: Problem, rows: Array) -> Problem:
     promises = nothing if problem.promises is None else problem.promises[rows]
     past = economy.steady if economy.past is None else economy.past
     question = Question(larger, None, {**problem.question.paths, **weights})
+    setup = economy.setup
     extended = Economy(
-        larger, economy.parameters, np.append(economy.steady, nothing), np.append(past, promises)
+        larger,
+        economy.parameters,
+        np.append(economy.steady, nothing),
+        np.append(past, promises),
+        # A planner that goes on for ever has an ending of its own.
+        setup=replace(setup, terminal={}, repeated=frozenset())
+        if setup and problem.priced
+        else setup,
     )
     return Problem(
         question, period_of(question), extended, problem.horizon, dormant=problem.dormant
