@@ -38,7 +38,7 @@ class Sampler:
     @property
     def warm_up(self) -> int:
         """In steps of each chain."""
-        return BLOCK * (2 + 2 * self.peaks.means.shape[1])
+        return 2 * BLOCK * self.peaks.means.shape[1]
 
     @property
     def steps(self) -> int:

@@ -49,6 +49,11 @@ def on_ridges(posterior: Posterior, peak: Array) -> Array:
         )
     except (InputError, SolveError):
         return np.zeros(len(peak), dtype=bool)
+    return dependent(slopes)
+
+
+def dependent(slopes: Array) -> Array:
+    """Which rows, one for each parameter, are zero or a combination of others."""
     sizes = np.linalg.norm(slopes, axis=1)
     idle = sizes < 1e-12
     if 0 < (~idle).sum() <= slopes.any(axis=0).sum():

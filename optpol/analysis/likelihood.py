@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from optpol.analysis.estimated import Estimate, Fit, Sample
+from optpol.analysis.estimated import Sample
 from optpol.analysis.kalman import Kalman, StateSpace
 from optpol.analysis.run import Table, counted
 from optpol.errors import InputError, SolveError, TimeLimitError
@@ -65,6 +65,7 @@ class Likelihood:
 
     def history(self, values: Array) -> dict[str, Any]:
         """The fields of a `Fit` that the filter and the smoother give, checked to add up."""
+        height = float(self.log_densities(values).sum())
         chosen = dict(zip(self.names, values.tolist(), strict=True))
         spec, observed = self.study.spec, len(self.study.observables)
         # With the variables among its series, it may have more states than the filter needs.
@@ -88,7 +89,7 @@ class Likelihood:
             )
         return {
             "parameters": dict(solution.parameters),
-            "log_likelihood": self(values),
+            "log_likelihood": height,
             "log_likelihood_published": self.published(values),
             "max_residual": max(missed, solution.residual),
             "paths": dict(zip(spec.variables, levels[:, observed:].T, strict=True)),
@@ -110,23 +111,6 @@ class Likelihood:
 def history_check(history: Mapping[str, Any]) -> list[str]:
     text = "one stable solution; it meets the linear equations, and the smoothed shocks the data"
     return ["Checks", f"{text}, to {history['max_residual']:.1e}"]
-
-
-def evaluate(study: Study, sample: Sample) -> Fit:
-    """At the model's own values."""
-    likelihood = Likelihood(study, sample)
-    likelihood.log_densities(likelihood.start)
-    history = likelihood.history(likelihood.start)
-    return Fit(
-        **history,
-        estimates={name: Estimate(history["parameters"][name]) for name in likelihood.names},
-        converged=True,
-        iterations=0,
-        checks={},
-        facts=[history_check(history)],
-        warnings=[],
-        notes=[],
-    )
 
 
 def perturbation_of(study: Study, variables: bool = False) -> Perturbation:

@@ -11,7 +11,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from optpol.analysis import bayesian, inverted, likelihood
+from optpol.analysis import bayesian, inverted, linearised
 from optpol.analysis.answers import supervised
 from optpol.analysis.estimated import Checkpoint, Estimated, Fit, Sample
 from optpol.analysis.extras import require
@@ -138,7 +138,7 @@ def estimate(
 
 def _filter(study: Study) -> ModuleType:
     """It has `evaluate`, `fit` and `simulate`."""
-    return inverted if study.filter == "inversion" else likelihood
+    return inverted if study.filter == "inversion" else linearised
 
 
 def _sampling(study: Study, search: bool, chains: Any, draws: Any, seed: Any) -> bayesian.Sampling:

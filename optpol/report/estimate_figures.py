@@ -14,16 +14,15 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator
 
 from optpol.analysis.estimated import Estimated
 from optpol.analysis.extras import extra
+from optpol.analysis.likelihood import INITIAL
 from optpol.analysis.run import Table
 from optpol.errors import InputError, suggest
 from optpol.language.evaluation import Array
 from optpol.report.curves import Curves
-from optpol.report.figures import draw, dress, saved
+from optpol.report.figures import draw, saved
+from optpol.report.panels import finish, grid, stack, titled
 
 _INK, _ACCENT = "#08306b", "#d55e00"
-# Darkness and hatching both differ, so that colour is never needed.
-_FILLS = ("#08306b", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442")
-_HATCHES = ("", "", "////", "\\\\\\\\", "....", "xxxx", "----", "++")
 _MOST_TRACED = 1000
 
 
@@ -47,7 +46,7 @@ def draw_estimation(
     figures, series = figure_names(estimated), estimated.fit.paths
     names = names or figures[:1]
     if len(names) == 1 and names[0] in figures:
-        return _FIGURES[names[0]](new(), estimated)
+        return _drawn(names[0], new(), estimated)
     for name in names:
         if name in figures:
             raise InputError(f"'{name}' is a whole figure. Plot it by itself.")
@@ -60,8 +59,15 @@ def draw_estimation(
 def estimation_figure_files(estimated: Estimated) -> dict[str, bytes]:
     files: dict[str, bytes] = {}
     for name in figure_names(estimated):
-        files |= saved(name, _FIGURES[name](Figure(), estimated))
+        files |= saved(name, _drawn(name, Figure(), estimated))
     return files
+
+
+def _drawn(name: str, figure: Figure, estimated: Estimated) -> Figure:
+    with warnings.catch_warnings():
+        # ArviZ warns of short or stuck chains, which the summary reports, and Matplotlib of ArviZ.
+        warnings.simplefilter("ignore")
+        return _FIGURES[name](figure, estimated)
 
 
 def _panels(
@@ -106,40 +112,31 @@ def _decomposition(figure: Figure, estimated: Estimated) -> Figure:
     parts, periods = estimated.fit.decomposition, estimated.periods
     causes = list(dict.fromkeys(cause for table in parts.values() for cause in table))
     handles = {}
-    for axes, (name, table) in zip(
-        _grid(figure, len(parts), 1, 8, 2.1), parts.items(), strict=True
-    ):
-        above, below = np.zeros((2, len(periods)))
-        for cause, values in table.items():
-            k, base = causes.index(cause), np.where(values > 0, above, below)
-            shock = cause in estimated.fit.innovations
-            handles[estimated.labels.get(cause, [cause.capitalize()])[0]] = axes.fill_between(
-                np.add.outer(periods, [-0.5, 0.5]).ravel(),
-                base.repeat(2),
-                (base + values).repeat(2),
-                facecolor=_FILLS[k % len(_FILLS)] if shock else "0.7",
-                hatch=_HATCHES[k % len(_HATCHES)],
-                edgecolor="white",
-                lw=0,
-                zorder=2,
-            )
-            above, below = above + values.clip(0), below + values.clip(None, 0)
+    for axes, (name, table) in zip(grid(figure, len(parts), 1, 8, 2.1), parts.items(), strict=True):
+        # Every panel has all the causes, so that each keeps its colour.
+        layers = {_cause(estimated, c): table.get(c, np.zeros(len(periods))) for c in causes}
+        bars, total = stack(axes, periods, layers, grey=[_cause(estimated, INITIAL)])
+        handles |= bars
         seen = np.isfinite(estimated.sample.values.get(name, np.full(len(periods), np.nan)))
         (handles["Sum, marked where observed"],) = axes.plot(
-            periods, above + below, "k-o", lw=1, ms=3, mfc="white", mew=0.8, markevery=list(seen)
+            periods, total, "k-o", lw=1, ms=3, mfc="white", mew=0.8, markevery=list(seen)
         )
         description, unit = {**estimated.labels, **estimated.observable_labels}[name]
-        _name(axes, description, np.concatenate([above, below]))
+        titled(axes, description, np.concatenate([total, *layers.values()]))
         axes.set_ylabel(textwrap.fill(unit, 30), fontsize=8, parse_math=False)
         _date(axes, estimated, 7)
     title = "Historical decomposition of the deviations from the steady state"
-    return _finish(figure, f"{estimated.title}\n{title}", handles)
+    return finish(figure, f"{estimated.title}\n{title}", handles)
+
+
+def _cause(estimated: Estimated, name: str) -> str:
+    return estimated.labels.get(name, [name.capitalize()])[0]
 
 
 def _posterior(figure: Figure, estimated: Estimated) -> Figure:
     arviz, chains = extra("arviz"), estimated.fit.chains
     handles = {}
-    for axes, name in zip(_grid(figure, len(chains), 4, 2.75, 2.1), chains, strict=True):
+    for axes, name in zip(grid(figure, len(chains), 4, 2.75, 2.1), chains, strict=True):
         prior, (draws, label, logged) = estimated.priors[name], _scaled(name, chains[name])
         shown = np.log10 if logged else np.asarray
         if np.ptp(draws):
@@ -154,29 +151,28 @@ def _posterior(figure: Figure, estimated: Estimated) -> Figure:
             handles["Posterior"] = axes.lines[-1]
         mode = float(shown(estimated.fit.estimates[name].value))
         low, high = min(draws.min(), mode), max(draws.max(), mode)
-        grid = np.linspace(low - (high - low) / 4, high + (high - low) / 4, 300)
-        values, top = 10**grid if logged else grid, axes.get_ylim()[1]
+        places = np.linspace(low - (high - low) / 4, high + (high - low) / 4, 300)
+        values, top = 10**places if logged else places, axes.get_ylim()[1]
         density = [
             prior.log_density(x) if prior.lower < x < prior.upper else -np.inf for x in values
         ]
         heights = np.exp(density) * (values * math.log(10) if logged else 1)
-        (handles["Prior"],) = axes.plot(grid, heights, color=_ACCENT, ls=(0, (4, 1.5)))
+        (handles["Prior"],) = axes.plot(places, heights, color=_ACCENT, ls=(0, (4, 1.5)))
         handles["Mode"] = axes.axvline(mode, color="black", lw=0.8, ls=":")
-        _name(axes, label, np.array([]))
+        titled(axes, label, np.array([]))
         axes.set(ylim=(0, min(max(top, 1.05 * heights.max()), 2 * top)), yticks=[])
         axes.xaxis.set_major_locator(MaxNLocator(4))
-    return _finish(figure, f"{estimated.title}\nPriors and posteriors", handles)
+    return finish(figure, f"{estimated.title}\nPriors and posteriors", handles)
 
 
 def _trace(figure: Figure, estimated: Estimated) -> Figure:
     arviz, chains = extra("arviz"), estimated.fit.chains
     scaled = [_scaled(name, draws) for name, draws in chains.items()]
     every = math.ceil(scaled[0][0].shape[1] / _MOST_TRACED)
-    pairs = np.reshape(_grid(figure, 2 * len(chains), 4, 2.75, 1.5), (-1, 2))
+    pairs = np.reshape(grid(figure, 2 * len(chains), 4, 2.75, 1.5), (-1, 2))
     # ArviZ reserves some names, such as "chain".
     thinned = {f"p{k}": draws[:, ::every] for k, (draws, _, _) in enumerate(scaled)}
-    with warnings.catch_warnings(), arviz.rc_context({"plot.max_subplots": None}):
-        warnings.simplefilter("ignore")  # Of short or stuck chains, which the summary reports.
+    with arviz.rc_context({"plot.max_subplots": None}):
         arviz.plot_trace(
             arviz.from_dict(posterior=thinned),
             axes=pairs,
@@ -186,11 +182,11 @@ def _trace(figure: Figure, estimated: Estimated) -> Figure:
             trace_kwargs={"linewidth": 0.4, "rasterized": True},
         )
     for (density, trace), (draws, label, _) in zip(pairs, scaled, strict=True):
-        _name(density, label, np.array([]))
-        _name(trace, label, draws.ravel())
+        titled(density, label, np.array([]))
+        titled(trace, label, draws.ravel())
         density.xaxis.set_major_locator(MaxNLocator(4))
         trace.xaxis.set_major_formatter(FuncFormatter(lambda k, _: f"{k * every:.0f}"))
-    return _finish(figure, f"{estimated.title}\nEach chain's density and trace", {})
+    return finish(figure, f"{estimated.title}\nEach chain's density and trace", {})
 
 
 def _scaled(name: str, draws: Array) -> tuple[Array, str, bool]:
@@ -198,31 +194,6 @@ def _scaled(name: str, draws: Array) -> tuple[Array, str, bool]:
     if draws.min() > 0 and draws.max() > 20 * np.median(draws):
         return np.log10(draws), f"log10({name})", True
     return draws, name, False
-
-
-def _grid(figure: Figure, count: int, columns: int, width: float, height: float) -> list[Any]:
-    columns = min(columns, count)
-    rows = math.ceil(count / columns)
-    figure.set_size_inches(max(width * columns, 5.5), height * rows + 1.2)
-    figure.set_layout_engine("constrained")
-    return [figure.add_subplot(rows, columns, k + 1) for k in range(count)]
-
-
-def _name(axes: Any, title: str, values: Array) -> None:
-    dress(axes, values)
-    axes.set_title(title, fontsize=10, parse_math=False)
-
-
-def _finish(figure: Figure, title: str, handles: Mapping[str, Any]) -> Figure:
-    figure.suptitle(title, fontsize=11, parse_math=False)
-    if handles:
-        labels = [" " + label for label in handles]
-        legend = figure.legend(
-            handles.values(), labels, loc="outside lower center", ncols=3, frameon=False, fontsize=9
-        )
-        for text in legend.get_texts():
-            text.set_parse_math(False)
-    return figure
 
 
 _FIGURES: dict[str, Callable[[Figure, Estimated], Figure]] = {
