@@ -6,27 +6,87 @@ import math
 import re
 from argparse import Namespace
 from collections.abc import Iterable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from optpol.api.asking import MAX_CELLS
 from optpol.api.models import load_model
 from optpol.errors import InputError, suggest
-from optpol.language.declarations import Statistic
-from optpol.language.model import Model
-from optpol.language.reader import NO_CHANGE
+from optpol.language.declarations import Statistic, Welfare
+from optpol.language.expressions import Symbol
+from optpol.language.model import Model, equation_named
+from optpol.language.reader import NO_CHANGE, known
 
 
 def model_of(flags: Namespace) -> Model:
-    model = load_model(flags.model)
+    defines = dict(text.partition("=")[::2] for text in flags.define)
+    model = load_model(flags.model, {name.strip(): value for name, value in defines.items()})
     for name in flags.variant:
         model = model.variant(name)
     if flags.set:
         model = model.set(**dict(_assignment("--set", text, "kappa=12.5") for text in flags.set))
+    model = _with_objective(_without_equations(model, flags), flags)
     if flags.terminal == "no-change":
         model = model.update(terminal=NO_CHANGE)
     paths, statistics = _paths(model, flags), dict(map(_statistic, flags.statistic))
     return model.update(paths=paths, statistics=statistics) if paths or statistics else model
+
+
+def _without_equations(model: Model, flags: Namespace) -> Model:
+    """A dropped equation stays as its instrument's rule, for the equilibrium beside the plan."""
+    spec, written = model._spec, model._fields["equations"]
+    lists = [getattr(flags, "instruments", None)]
+    lists += [text.partition("=")[2] for text in getattr(flags, "regime", ())]
+    named = dict.fromkeys(name for text in lists for name in names_in(text) or () if name != "none")
+    new = [name for name in named if name not in spec.controls]
+    dropped = [
+        known(equation_named(key, written), written, "--drop names", "equation")
+        for key in flags.drop
+    ]
+    if (
+        spec.script
+        and spec.script.plans
+        and new
+        and len(named) == len(spec.instruments) + len(dropped)
+    ):
+        # The file's own instruments are only a choice of coordinates: take the user's.
+        return model.update(equations=dict.fromkeys(dropped), instruments=list(named))
+    if not dropped:
+        for name in (name for name in new if spec.script and name in spec.variables):
+            raise InputError(
+                f"'{name}' is no instrument yet. Name the equation that sets it with --drop."
+            )
+        return model
+    if not new:
+        lefts = [spec.equations[name].left for name in dropped]
+        new = [left.name for left in lefts if isinstance(left, Symbol) and not left.shift]
+    if len(set(dropped)) != len(set(new)) or len(dropped) != len(new):
+        raise InputError(
+            f"--drop names {len(dropped)} equation(s) for {len(new)} new instrument(s). Name a "
+            "variable in --instruments for each."
+        )
+    return model.update(
+        equations=dict.fromkeys(dropped),
+        rules={name: written[equation] for name, equation in zip(new, dropped, strict=True)},
+        instruments=[*spec.instruments, *new],
+    )
+
+
+def _with_objective(model: Model, flags: Namespace) -> Model:
+    """It takes the place of the model's first criterion, as far as it is given."""
+    flow, first, discount = flags.objective, flags.objective_first, flags.discount
+    if flow is None and first is None and discount is None:
+        return model
+    name, old = next(iter(model._fields["welfare"].items()), ("welfare", None))
+    if flow is None and first is None:
+        if old is None:
+            raise InputError("--discount has no objective to discount. Give --objective.")
+        return model.update(welfare={name: replace(old, discount=discount)})
+    if discount is None and old is None and flow is not None:
+        raise InputError("the objective needs its discount factor. Give it, as in --discount beta.")
+    discount = discount or (old.discount if old else 1)
+    return model.update(welfare={name: Welfare(flow, first=first, discount=discount)})
 
 
 def horizon_of(flags: Namespace) -> Any:
