@@ -163,7 +163,8 @@ class Variables:
         else:
             value = delete(old, indices) if deleting else put(old, indices, new)
         size = values.weight(old)
-        self.steps += 3 + size / 1000 + max(values.weight(value) - size, 0) / 40
+        self.steps += 3 + size / (50 if isinstance(old, Cell) else 1000)
+        self.steps += max(values.weight(value) - size, 0) / 40
         return value
 
     def _exists(self, path: str) -> bool:
