@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -18,12 +17,12 @@ from optpol.analysis.mixture import Mixture
 from optpol.analysis.peaks import distinct, explore, polish
 from optpol.analysis.posterior import Map, Posterior, working_on
 from optpol.analysis.posterior_fit import Findings, posterior_fit
+from optpol.analysis.surface import PROGRESS
 from optpol.errors import OptpolError, SolveError
 from optpol.language.evaluation import Array
 from optpol.language.study import Study
 from optpol.solvers import watch
 
-_LOG = logging.getLogger("optpol.estimate")
 _MOST_DRAWS = 30_000
 _FIRST_LOOK = 4 * BLOCK
 
@@ -95,7 +94,7 @@ class _Work:
 
     def _show(self, stage: str, done: int, total: int) -> None:
         watch.current().stage = stage.partition(" (")[0]
-        _LOG.info("%s: %d of %d", stage, done, total)
+        PROGRESS.info("%s: %d of %d", stage, done, total)
         if not self._bar.disable:
             if done < self._bar.n:
                 self._bar.reset()

@@ -17,6 +17,7 @@ from optpol.language.expressions import Symbol
 from optpol.language.spec import finite
 from optpol.language.structure import quoted
 from optpol.language.study import Study
+from optpol.nlp.economy import Economy
 from optpol.solvers import watch
 from optpol.solvers.first_order import FirstOrder
 from optpol.solvers.perturbation import Perturbation
@@ -69,7 +70,7 @@ class Likelihood:
         chosen = dict(zip(self.names, values.tolist(), strict=True))
         spec, observed = self.study.spec, len(self.study.observables)
         # With the variables among its series, it may have more states than the filter needs.
-        solution = perturbation_of(self.study, variables=True).at(chosen)
+        solution = perturbation_of(self.study, self.model.economy, variables=True).at(chosen)
         space, count = _state_space(self.study, solution), len(solution.states)
         smoothed = Kalman(self.data, count, len(solution.shocks)).smoothed(space)
         start, scores = smoothed[0, :count], smoothed[:, count:]
@@ -113,12 +114,14 @@ def history_check(history: Mapping[str, Any]) -> list[str]:
     return ["Checks", f"{text}, to {history['max_residual']:.1e}"]
 
 
-def perturbation_of(study: Study, variables: bool = False) -> Perturbation:
+def perturbation_of(
+    study: Study, economy: Economy | None = None, variables: bool = False
+) -> Perturbation:
     """Its series are the observables and then, if asked for, the variables."""
     series = {f"observable {name}": each.expression for name, each in study.observables.items()}
     if variables:
         series |= {name: Symbol(name) for name in study.spec.variables}
-    return Perturbation(study.spec, study.bounds, series)
+    return Perturbation(study.spec, study.bounds, series, economy)
 
 
 def simulate(study: Study, periods: int, seed: int) -> Table:

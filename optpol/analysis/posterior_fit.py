@@ -16,6 +16,8 @@ from optpol.analysis.posterior import Posterior
 from optpol.analysis.run import counted
 from optpol.language.evaluation import Array
 
+_SETTLED = 0.01
+
 
 @dataclass(frozen=True, eq=False)
 class Findings:
@@ -37,13 +39,16 @@ def posterior_fit(posterior: Posterior, found: Findings) -> Fit:
     values = np.reshape([posterior.values(point) for point in points], points.shape)
     draws = values[where.ravel()].reshape(scores.shape)
     rows, shares = _weighed(posterior, found, draws)
+    # A fresh search from a true mode gets no further.
+    last, rows[0] = rows[0, -1], polish(posterior, rows[0, :-1])
+    gain = float(rows[0, -1] - last)
     mode, modes = rows[0, :-1], _separate(posterior, found, rows, shares)
     ridges, held = on_ridges(posterior, found.peaks.means[0]), on_bounds(posterior, mode)
     estimates = {
         name: Estimate(value, flags=[UNIDENTIFIED] * int(ridges[k]) + [ON_BOUND] * int(held[k]))
         for k, (name, value) in enumerate(modes[0].values.items())
     }
-    checks: dict[str, float | str] = {"log_posterior": modes[0].log_posterior}
+    checks: dict[str, float | str] = {"log_posterior": modes[0].log_posterior, "last_gain": gain}
     facts = _mode_facts(modes, found)
     if length:
         r_hat, ess = diagnostics(scores)
@@ -63,11 +68,13 @@ def posterior_fit(posterior: Posterior, found: Findings) -> Fit:
     return Fit(
         **history,
         estimates=estimates,
-        converged=not _flagged(estimates, UNCONVERGED),
+        converged=gain < _SETTLED and not _flagged(estimates, UNCONVERGED),
         iterations=chains * length,
         checks=checks,
         facts=[*facts, history_check(history)],
-        warnings=_warnings(estimates, modes, [n for n, r in zip(names, ridges, strict=True) if r]),
+        warnings=_warnings(
+            estimates, modes, gain, [n for n, r in zip(names, ridges, strict=True) if r]
+        ),
         notes=["It resumed from an earlier start."] * found.resumed,
         chains={name: draws[..., k] for k, name in enumerate(names) if length},
         modes=modes,
@@ -151,13 +158,20 @@ def _flagged(estimates: Mapping[str, Estimate], flag: str) -> list[str]:
     return [name for name, estimate in estimates.items() if flag in estimate.flags]
 
 
-def _warnings(estimates: Mapping[str, Estimate], modes: list[Mode], ridges: list[str]) -> list[str]:
+def _warnings(
+    estimates: Mapping[str, Estimate], modes: list[Mode], gain: float, ridges: list[str]
+) -> list[str]:
     warnings = []
     if names := _flagged(estimates, UNCONVERGED):
         warnings.append(
             f"The chains have not converged: R-hat is {R_HAT} or more, or the effective sample "
             f"size under {ESS}, for {', '.join(names)}. Do not use the intervals. Ask for more "
             "draws; with the same --out and --overwrite, the chains go on from where they are."
+        )
+    if gain >= _SETTLED:
+        warnings.append(
+            f"The search for the mode has not converged: its last round still added {gain:.2g} to "
+            "the log posterior, which may have no peak. Tighten the priors, or fix a parameter."
         )
     if len(modes) > 1:
         warnings.append(

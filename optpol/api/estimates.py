@@ -91,7 +91,7 @@ class EstimationResult(_Summarised):
 
     @property
     def solve_seconds(self) -> float:
-        """Of the last start, if it resumed; without imports and plots."""
+        """Of the last start, if it resumed; without plots."""
         return self._estimated.solve_seconds
 
     def decomposition(self, observable: str) -> pd.DataFrame:

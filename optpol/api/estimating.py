@@ -18,6 +18,7 @@ from optpol.analysis.extras import require
 from optpol.analysis.posterior import priors_of
 from optpol.analysis.record import _labels, versions
 from optpol.analysis.samples import columns_in, formulas_of, sample_of
+from optpol.analysis.surface import PROGRESS
 from optpol.api.asking import Source, model_of
 from optpol.api.estimates import EstimationResult
 from optpol.api.functions import _warn
@@ -131,6 +132,7 @@ def estimate(
         fit=_annotated(fit, study, notes, as_names("fixed", fixed), truth is not None),
     )
     if folder:
+        PROGRESS.info("writing the files")
         save_estimation(estimated, folder, plots, overwrite)
     _warn(estimated.fit.warnings, 3)
     return EstimationResult(estimated)

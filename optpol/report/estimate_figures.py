@@ -23,7 +23,7 @@ from optpol.report.figures import draw, saved
 from optpol.report.panels import finish, grid, stack, titled
 
 _INK, _ACCENT = "#08306b", "#d55e00"
-_MOST_TRACED = 1000
+_MOST_TRACED = 500
 
 
 def figure_names(estimated: Estimated) -> list[str]:
@@ -76,7 +76,7 @@ def _panels(
     curves = Curves(estimated.periods, estimated.time_unit.capitalize(), table, labels, {})
     draw(figure, {"": curves}, list(table), f"{estimated.title}\n{title}")
     for axes in figure.axes:
-        _date(axes, estimated, 3)
+        _date(axes, estimated, 2)
     return figure
 
 
@@ -111,7 +111,7 @@ def _fit(figure: Figure, estimated: Estimated) -> Figure:
 def _decomposition(figure: Figure, estimated: Estimated) -> Figure:
     parts, periods = estimated.fit.decomposition, estimated.periods
     causes = list(dict.fromkeys(cause for table in parts.values() for cause in table))
-    handles = {}
+    handles: dict[str, Any] = {}
     for axes, (name, table) in zip(grid(figure, len(parts), 1, 8, 2.1), parts.items(), strict=True):
         # Every panel has all the causes, so that each keeps its colour.
         layers = {_cause(estimated, c): table.get(c, np.zeros(len(periods))) for c in causes}
@@ -135,7 +135,7 @@ def _cause(estimated: Estimated, name: str) -> str:
 
 def _posterior(figure: Figure, estimated: Estimated) -> Figure:
     arviz, chains = extra("arviz"), estimated.fit.chains
-    handles = {}
+    handles: dict[str, Any] = {}
     for axes, name in zip(grid(figure, len(chains), 4, 2.75, 2.1), chains, strict=True):
         prior, (draws, label, logged) = estimated.priors[name], _scaled(name, chains[name])
         shown = np.log10 if logged else np.asarray
@@ -145,22 +145,25 @@ def _posterior(figure: Figure, estimated: Estimated) -> Figure:
                 ax=axes,
                 backend="matplotlib",
                 show=False,
-                adaptive=True,
+                # Repeated draws would make the default bandwidth too narrow.
+                bw="silverman",
+                bw_fct=1.5,
                 plot_kwargs={"color": _INK},
             )
             handles["Posterior"] = axes.lines[-1]
         mode = float(shown(estimated.fit.estimates[name].value))
         low, high = min(draws.min(), mode), max(draws.max(), mode)
-        places = np.linspace(low - (high - low) / 4, high + (high - low) / 4, 300)
+        places = np.linspace(low - (high - low) / 8, high + (high - low) / 8, 300)
+        places = places if logged else places.clip(prior.lower, prior.upper)
         values, top = 10**places if logged else places, axes.get_ylim()[1]
         density = [
-            prior.log_density(x) if prior.lower < x < prior.upper else -np.inf for x in values
+            prior.log_density(x) if prior.lower < x < prior.upper else np.nan for x in values
         ]
         heights = np.exp(density) * (values * math.log(10) if logged else 1)
         (handles["Prior"],) = axes.plot(places, heights, color=_ACCENT, ls=(0, (4, 1.5)))
         handles["Mode"] = axes.axvline(mode, color="black", lw=0.8, ls=":")
         titled(axes, label, np.array([]))
-        axes.set(ylim=(0, min(max(top, 1.05 * heights.max()), 2 * top)), yticks=[])
+        axes.set(ylim=(0, min(max(top, 1.05 * np.nanmax(heights, initial=0)), 2 * top)), yticks=[])
         axes.xaxis.set_major_locator(MaxNLocator(4))
     return finish(figure, f"{estimated.title}\nPriors and posteriors", handles)
 
@@ -191,7 +194,7 @@ def _trace(figure: Figure, estimated: Estimated) -> Figure:
 
 def _scaled(name: str, draws: Array) -> tuple[Array, str, bool]:
     """In logs, if a long tail would leave the rest invisible."""
-    if draws.min() > 0 and draws.max() > 20 * np.median(draws):
+    if draws.min() > 0 and np.quantile(draws, 0.95) > 50 * np.quantile(draws, 0.05):
         return np.log10(draws), f"log10({name})", True
     return draws, name, False
 
