@@ -60,7 +60,7 @@ def with_maximum(fit: Fit, maximum: Maximum, iterations: int) -> Fit:
         estimates[name] = Estimate(float(maximum.values[j]), error if usable else None, flags=flags)
     if not maximum.converged:
         warnings.append(
-            f"The search has not converged: after {counted(iterations, 'iteration')} a Newton step "
+            f"The search has not converged: after {counted(iterations, 'iteration')} another step "
             f"would still add {maximum.remaining:.2g} to the log-likelihood. Start from these "
             "values or others, fix some parameters, or narrow the bounds."
         )
@@ -75,7 +75,7 @@ def with_maximum(fit: Fit, maximum: Maximum, iterations: int) -> Fit:
             "The others' errors take them as known."
         )
     words = (
-        f"{counted(iterations, 'iteration')} from the model's values to a local maximum; a Newton "
+        f"{counted(iterations, 'iteration')} from the model's values to a local maximum; another "
         f"step would add {maximum.remaining:.1e}. Standard errors are from the Hessian"
     )
     return replace(

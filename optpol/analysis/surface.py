@@ -19,6 +19,7 @@ TOLERANCE = 1e-6
 _NUDGE = 1e-4
 # Curvature below this, in the same units, is the differences' error.
 _FLAT = 1e-7
+_SLIGHT = 0.01
 _Given = TypeVar("_Given")
 _Found = TypeVar("_Found")
 
@@ -54,7 +55,7 @@ class Maximum:
     flat: Array
     # From the Hessian in the others; NaN for both kinds.
     errors: Array
-    # What a Newton step would still add.
+    # What another step would still add.
     remaining: float
     # Minus the Hessian, made positive definite.
     metric: Array
@@ -77,10 +78,15 @@ def examined(surface: Surface, values: Array) -> Maximum:
         hessian[j] = _bend(surface, values, gradient, j, _NUDGE * unit[j])
     block, scale = np.ix_(free, free), np.outer(unit[free], unit[free])
     curvatures, directions = np.linalg.eigh(-(hessian + hessian.T)[block] / 2 * scale)
-    firm, floored = curvatures > _FLAT, np.maximum(np.abs(curvatures), _FLAT)
+    # A level ridge that bends looks curved from just beside it, but moves no residual.
+    information = (((root * unit)[:, free] @ directions) ** 2).sum(axis=0)
+    firm = (curvatures > _FLAT) & ((curvatures > _SLIGHT) | (information > _SLIGHT * curvatures))
+    floored = np.maximum(np.abs(curvatures), _FLAT)
     remaining = np.sum(((gradient * unit)[free] @ directions) ** 2 / floored) / 2
+    # From a saddle point, a step of one unit gains.
+    remaining -= curvatures[curvatures < -_SLIGHT].sum() / 2
     flat, errors = np.zeros(len(values), bool), np.full(len(values), np.nan)
-    flat[free] = np.abs(directions[:, ~firm]).max(axis=1, initial=0) > 1e-3
+    flat[free] = np.abs(directions[:, ~firm]).max(axis=1, initial=0) > _SLIGHT
     errors[free] = np.sqrt(directions[:, firm] ** 2 @ (1 / curvatures[firm])) * unit[free]
     metric = np.diag(unit**-2)
     metric[block] = (directions * floored) @ directions.T / scale
