@@ -72,9 +72,15 @@ def _realised(problem: Problem, legs: Iterable[Leg]) -> Realised:
 def _noted(run: Run, scenario: Scenario) -> Run:
     verb = "keeps" if scenario.keeps_promises else "drops"
     promises = [f"upon news it {verb} its promises"] if run.instruments else []
-    return replace(
-        run, restrictions=[*run.restrictions, *promises], notes=[*scenario.notes, *run.notes]
-    )
+    announced = {name for turn in scenario.turns for name, _ in turn.paths}
+    overruled = [
+        f"The planner sets {name}: its announced path holds only outside the planner's window, "
+        "and in the equilibrium."
+        for name in run.instruments
+        if name in announced
+    ]
+    notes = [*scenario.notes, *overruled, *run.notes]
+    return replace(run, restrictions=[*run.restrictions, *promises], notes=notes)
 
 
 def _settled(
