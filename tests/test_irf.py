@@ -143,3 +143,13 @@ def test_what_a_file_derives_follows_an_overlaid_parameter(tmp_path):
     responses = optpol.irf(tmp_path / "walk.mod", {"a": [0, 2]})
     assert responses.table.y_e.tolist() == pytest.approx([0, 4 * 6 * 0.2])
     assert "unit root in 'x'" in responses.warnings[0]
+
+
+def test_an_unchecked_steady_state_is_used_with_a_warning(tmp_path):
+    (tmp_path / "drift.mod").write_text(
+        "var x; varexo e; model; x/x(-1) = 1.02*exp(e); end; steady_state_model; x = 1; end;"
+        "shocks; var e = 1; end; steady(nocheck); stoch_simul(order=1, irf=2);"
+    )
+    responses = optpol.irf(tmp_path / "drift.mod")
+    assert responses.table.x_e.tolist() == pytest.approx([1.02, 1.02])
+    assert "equation '1' is off by" in responses.warnings[0]

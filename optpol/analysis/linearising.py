@@ -74,6 +74,11 @@ def linearise(spec: Spec, instruments: tuple[str, ...] | None) -> Linearised:
             f"{' (the default in Dynare)' * (experiment.order == 2)}. Unless the model is linear, "
             "its means and responses at that order differ. Write order=1 to confirm."
         )
+    if perturbation.miss:
+        warnings.append(
+            f"As in Dynare, the model is linearised around the file's steady state, although "
+            f"{perturbation.miss} there."
+        )
     if solution.unit_roots:
         warnings.append(
             f"There is a unit root in {quoted(solution.unit_roots)}. What a shock moves along it "

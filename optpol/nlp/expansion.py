@@ -22,7 +22,10 @@ Compiled = Callable[[Array, Array], list[Array]]
 
 def equations_of(spec: Spec) -> dict[str, Expr]:
     """The residuals under the rules, by the words that name each in a message."""
-    found = {f"equation '{name}'": r.residual for name, r in spec.equations.items()}
+    found = {
+        f"equation '{name.removeprefix('equation ')}'": r.residual
+        for name, r in spec.equations.items()
+    }
     return found | {f"the rule for '{name}'": r.residual for name, r in spec.rules.items()}
 
 

@@ -56,7 +56,7 @@ class Nearby:
         count = len(expansion.equations)
         sizes[:count] += np.bincount(expansion.row, terms * reach, count)[:count]
         self._sizes = np.where(sizes > 0, sizes, 1.0)
-        self._check(self._start, self._given)
+        self.miss = self._check(self._start, self._given)
         self._settled = max(_SETTLED, 2 * largest(self._errors(self._start, self._given)))
         self._isolated = not dense.kernel(slopes / self._sizes[:, None]).size
         self._unseen = np.isin(expansion.given, list(self._unseen_parameters()))
@@ -111,20 +111,23 @@ class Nearby:
         values = np.array([economy.constants[name] for name in (*unknowns, *given)], float)
         return values[: len(unknowns)], values[len(unknowns) :]
 
-    def _check(self, z: Array, given: Array) -> None:
+    def _check(self, z: Array, given: Array) -> str:
         """A path can do without a steady state; an expansion cannot."""
         misses, sizes = self._expansion.misses(z, given)
         names = list(self._expansion.equations)
         errors = np.nan_to_num(np.abs(misses) / np.fmax(sizes, self._sizes), nan=np.inf)[
             : len(names)
         ]
-        # A script accepts a steady state by its own tolerance.
-        if errors.max() > (1e-4 if self._expansion.spec.script else 1e-7):
-            raise SolveError(
-                f"no steady state found to linearise around: {names[errors.argmax()]} is off by "
-                f"{errors.max():.1e} of its terms. Remove any trend, or say where to look with "
-                "Var(guess=...) or `steady_state`."
-            )
+        if errors.max() <= 1e-7:
+            return ""
+        miss = f"{names[errors.argmax()]} is off by {errors.max():.1e} of its terms"
+        # A script has tested its steady state in its own way, or has asked not to.
+        if self._expansion.spec.script:
+            return miss
+        raise SolveError(
+            f"no steady state found to linearise around: {miss}. Remove any trend, or say where "
+            "to look with Var(guess=...) or `steady_state`."
+        )
 
     def _check_ranges(self, parameters: Array) -> None:
         inside = (self._range[0] <= parameters) & (parameters <= self._range[1])

@@ -59,6 +59,11 @@ class Perturbation:
         self._units = natural_units(shape.sizes(np.nan_to_num(slopes, posinf=0, neginf=0)))
 
     @property
+    def miss(self) -> str:
+        """Where a script's steady state fails its equations, if it does."""
+        return self._nearby.miss
+
+    @property
     def kinks(self) -> list[str]:
         """Those that the solution does not see, since the steady state lies away from them."""
         return [f"{to_text(node)} in {place}" for place, node in self._expansion.kinks]
