@@ -102,3 +102,11 @@ def test_the_best_rule_contains_a_little():
     assert best.parameters["xi"] == pytest.approx(0.0077, abs=5e-4)
     assert best.no_shock.welfare == pytest.approx(best.equilibrium.no_shock.welfare, rel=1e-12)
     assert best.equilibrium.welfare < best.welfare < best.no_shock.welfare
+
+
+def test_a_stored_run_with_no_shock_opens(root):
+    """Its planner maximises -(u + e - 1)^2 - u^2 in each period, with e = 2 in the first."""
+    stored = optpol.load(root / "tests" / "stored" / "no_shock_format_1")
+    assert stored.paths.u.tolist() == pytest.approx([-0.5, 0.5, 0.5])
+    assert stored.no_shock.paths.u.tolist() == pytest.approx([0.5] * 3)
+    assert stored.equilibrium.no_shock.welfare == pytest.approx(-3)
