@@ -105,7 +105,11 @@ def _free_multipliers(
     """A condition that says nothing, such as that for V, frees the multiplier of a row in V(+1)."""
     others = ~static.regime.free[0]
     matrix = (stationarity[1] / stationarity[2][:, None])[others][:, equal]
-    idle = np.flatnonzero(others)[dense.redundant(matrix)]
+    # One without multipliers may still speak of the variables, as "inflation is zero" does.
+    count = len(equal)
+    bends = static.planner(np.append(x, np.zeros(count)), ~equal)[1][count:, : len(x)]
+    bends = (bends * np.maximum(np.abs(x), static.unit) / stationarity[2][:, None])[others]
+    idle = np.flatnonzero(others)[dense.redundant(np.hstack([matrix, bends]))]
     promises, pins = np.zeros(matrix.shape[1], bool), np.zeros(len(equal), bool)
     for shift, block in static.by_shift(x).items():
         promises |= (shift > 0) & (np.abs(block[:, idle]) > 1e-12).any(axis=1)
