@@ -43,8 +43,21 @@ def solve_plan(problem: Problem, start: Array, guess: Array | None = None) -> So
 def plan_from(problem: Problem, start: Array, near: bool = False) -> Solution:
     with explained(problem):
         ending = _first_ending(problem, start)
-        x = _within_bounds(problem, ending, start)
-        return _settled(problem, ending, _optimum(problem, ending, x, 0.0 if near else 1.0))
+        x, weight = _within_bounds(problem, ending, start), 0.0 if near else 1.0
+        if head := _in_sight(problem, ending):
+            # IPOPT drifts in periods that weigh nothing: give it the others, and let Newton go on.
+            with suppress(watch.Stalled):
+                point = _optimum(head, ending, x[: head.horizon], weight)
+                # Over those further periods, interest would compound an error in the ending.
+                end, point = settle(head, ending, point, partial(_adjusted, head))
+                return _settled(problem, end, _lengthened(problem, end, point))
+        return _settled(problem, ending, _optimum(problem, ending, x, weight))
+
+
+def _in_sight(problem: Problem, ending: Ending) -> Problem | None:
+    periods = problem.program(ending).in_sight
+    direct = problem.question.formulation == "direct"
+    return replace(problem, horizon=periods) if direct and 1 < periods < problem.horizon else None
 
 
 def _first_ending(problem: Problem, start: Array) -> Ending:
@@ -98,11 +111,6 @@ def _optimum(problem: Problem, ending: Ending, x: Array, weight: float) -> Point
     program = problem.program(ending)
     if problem.question.formulation == "conditions":
         return solve_conditions(problem, ending, with_multipliers(program, x), weight)
-    if 1 < program.in_sight < problem.horizon:
-        # IPOPT drifts in periods that weigh nothing: give it the others, and let Newton go on.
-        head = replace(problem, horizon=program.in_sight)
-        with suppress(watch.Stalled):
-            return _lengthened(problem, ending, _optimum(head, ending, x[: head.horizon], weight))
     feasible = nearly_feasible(problem, ending, x)
     if feasible is not x:
         # That path was chosen with no regard to welfare, and may be too poor a start.
