@@ -137,7 +137,7 @@ def test_includes(tmp_path):
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
 def test_files_as_people_save_them(expand, encoding, newline):
-    text = "@#define a = \\\\\n1\n// Galí’s… \x0c x\ny = @{a};\n".replace("\n", newline)
+    text = "@#define a = \\\\\n1\n// Galí’s… \x0c x\ny\xa0= @{a};\n".replace("\n", newline)
     lines = expand(text.encode(encoding)).lines
     assert [(line.text, line.number) for line in lines] == [("// Galí’s… \x0c x", 3), ("y = 1;", 4)]
 

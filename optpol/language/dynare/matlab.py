@@ -170,6 +170,8 @@ class Workspace(Commands):
                 inside.append(item)
                 for path in self._targets(item):
                     self._variables.write(path, cause, item.line)
+            elif not (item.harmless or item.simulates):
+                self.doubt = self.doubt or cause.whole()
             elif not item.harmless:
                 raise cause.error(f"whether {excerpt(item.line.text)} ({item.line.place}) runs")
         for item in inside:

@@ -49,7 +49,7 @@ _PURE = _words("""
     clock cond contains conv corr corrcoef cov cputime csvread date dates datestr dlmread dseries
     eig etime exist expm fieldnames fileparts filesep fminbnd fmincon fminsearch fminunc fsolve full
     fullfile func2str fzero i j imag importdata int2str integral interp2 intersect isa iscell
-    ischar isfield isfile isnumeric isoctave isreal isstruct load lower mat2str matlab_ver_less_than
+    ischar isfield isfile isnumeric isreal isstruct load lower mat2str matlab_ver_less_than
     median meshgrid mfilename ndgrid norminv normrnd now null num2cell octave_ver_less_than
     optimoptions optimset pchip permute pinv polyfit polyval prctile pwd quantile rand randi randn
     rank readmatrix readtable real regexp regexprep roots setdiff sort sparse spline squeeze std
@@ -285,6 +285,7 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
         if isinstance(known(x), str)
         else _flag(np.array_equal(array(x), array(y)))
     ),
+    "isoctave": lambda: _flag(False),
     "logical": logical,
     "not": lambda x: ~logical(x),
     "strcmp": _strcmp,

@@ -39,6 +39,8 @@ class Step:
     line: Line
     run: Callable[[], None]
     harmless: bool = False
+    # One that may or may not run is refused if it simulates; another casts doubt on later solves.
+    simulates: bool = True
 
 
 @dataclass

@@ -47,7 +47,7 @@ def read_lines(path: str | Path, name: str | None = None) -> list[Line]:
         raise InputError(f"cannot read '{path}': {reason}. Check the path.") from None
     if len(data) > MAX_BYTES:
         raise InputError(f"{name} is larger than {MAX_BYTES:,} bytes. Is it a model file?")
-    text = _decode(data)
+    text = _decode(data).replace("\xa0", " ")  # as in text pasted from a web page or a PDF
     if "\0" in text:
         raise InputError(f"{name} is not a text file. Save it as plain text, in UTF-8.")
     # Not splitlines: a form feed or U+0085 in a comment does not end the comment.
