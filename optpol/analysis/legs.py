@@ -162,7 +162,11 @@ def _under(asked: Question, problem: Problem) -> Problem:
     """The problem in a changed model. Calibrated parameters and `steady()` stay as they were."""
     old, economy, period = problem.question, problem.economy, period_of(asked)
     parameters = asked.spec.values({name: economy.parameters[name] for name in asked.spec.targets})
-    terminal = _terminal(asked, period, replace(economy, spec=asked.spec, parameters=parameters))
+    economy = replace(economy, spec=asked.spec, parameters=parameters)
+    terminal = _terminal(asked, period, economy)
+    if economy.setup and (anew := initial_economy(asked, period, parameters).setup):
+        # A script works out its terminal values, and their prices, from the parameters.
+        economy = replace(economy, setup=replace(anew, steady=economy.setup.steady))
     spec = replace(asked.spec, first_period=old.spec.first_period, terminal=terminal)
     question = replace(asked, spec=spec, paths=old.paths, windows=old.windows, commitment="time0")
     promises, kept = (
@@ -173,7 +177,7 @@ def _under(asked: Question, problem: Problem) -> Problem:
         problem,
         question=question,
         period=period,
-        economy=replace(economy, spec=spec, parameters=parameters),
+        economy=replace(economy, spec=spec),
         promises=promises,
         kept=None if kept is None else _reaching(kept, period),
     )

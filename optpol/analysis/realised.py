@@ -162,7 +162,7 @@ class Realised:
             self._notes.append(
                 f"From {spec.time_unit} {spec.first_period} on, {', '.join(moved)}.{kept}"
             )
-            if spec.terminal != self._problem.question.spec.terminal:
+            if _terminal(problem) != _terminal(self._problem):
                 self._notes[-1] += " The terminal values are those of the new model."
 
     def _joined(self, kind: str, fill: bool = False) -> Table:
@@ -175,3 +175,8 @@ class Realised:
             for name in dict.fromkeys(name for table in tables for name in table)
             if fill or all(name in table for table in tables)
         }
+
+
+def _terminal(problem: Problem) -> object:
+    setup = problem.economy.setup
+    return problem.question.spec.terminal, setup and setup.terminal
