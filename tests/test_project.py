@@ -4,21 +4,30 @@ import ast
 import os
 import re
 import runpy
+import shlex
 import shutil
 import subprocess
 import sys
 import tomllib
+from pathlib import Path
+
+import pytest
 
 import optpol
+from optpol.cli.arguments import build_parser
 
 LAYERS = ["errors", "language", "nlp", "solvers", "analysis", "report", "api", "cli"]
+PAGES = sorted((Path(__file__).parents[1] / "docs").glob("*.md"))
+
+
+def blocks(page, language):
+    return re.findall(rf"```{language}\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
 
 
 def imported(path):
     nodes = ast.walk(ast.parse(path.read_text(encoding="utf-8")))
-    return [
-        n.module for n in nodes if isinstance(n, ast.ImportFrom) and n.module.startswith("optpol")
-    ]
+    modules = (node.module or "" for node in nodes if isinstance(node, ast.ImportFrom))
+    return [module for module in modules if module.startswith("optpol")]
 
 
 def test_layers_import_one_way(root):
@@ -33,31 +42,68 @@ def test_problems_use_only_the_public_api(root):
     }
 
 
-def test_every_public_name_loads_and_is_documented(root):
-    manual = "".join(path.read_text(encoding="utf-8") for path in (root / "docs").glob("*.md"))
+def test_the_public_names_are_those_of_the_manual(root):
+    page = (root / "docs" / "api.md").read_text("utf-8")
+    named = set(re.findall(r"`(\w+)`", page)) - {"optpol", "__all__", "iterate", "save"}
+    assert named == set(optpol.__all__)
     for name in optpol.__all__:
         assert getattr(optpol, name).__name__ == name
-        assert f"`{name}" in manual
+
+
+def test_every_flag_is_in_the_manual(root):
+    manual = "".join(page.read_text("utf-8") for page in PAGES)
+    commands = build_parser()._subparsers._group_actions[0].choices
+    flags = set(re.findall(r"--[\w-]+", "".join(c.format_usage() for c in commands.values())))
+    assert flags - set(re.findall(r"--[\w-]+", manual)) == set()
+    assert all(f"`optpol {name}" in manual for name in commands)
+
+
+def test_the_manuals_commands_parse(root):
+    for page in [root / "README.md", *PAGES]:
+        for line in re.findall(r"^optpol (.*)", "".join(blocks(page, "sh")), re.MULTILINE):
+            assert build_parser().parse_args(shlex.split(line, comments=True)).command
+
+
+def test_links_lead_somewhere(root):
+    pages = [root / "README.md", *PAGES]
+    reached = set()
+    for page in pages:
+        for file, anchor in re.findall(r"\]\(([\w./]*)#?([\w-]*)\)", page.read_text("utf-8")):
+            target = (page.parent / file).resolve() if file else page
+            assert target.exists(), (page.name, file)
+            reached.add(target)
+            if anchor:
+                titles = re.findall(r"^#+ (.*)", target.read_text("utf-8"), re.MULTILINE)
+                anchors = [re.sub(r"[^\w -]", "", t).lower().replace(" ", "-") for t in titles]
+                assert anchor in anchors, (page.name, file, anchor)
+    assert reached >= set(pages[1:])
+
+
+def test_the_tutorials_commands_run(root, cli):
+    page = root / "docs" / "tutorial.md"
+    assert blocks(page, "python")[0] == (root / "examples" / "carbon.py").read_text()
+    shutil.copy(root / "examples" / "carbon.py", ".")
+    printed = ""
+    for line in "".join(blocks(page, "sh")).splitlines():
+        status, output, _ = cli(*shlex.split(line)[1:], *["--no-plots"] * ("--out" in line))
+        assert status == 0
+        printed += output
+    assert " ".join(blocks(page, "text")[0].split()) in printed
 
 
 def test_the_readmes_model_runs(root):
-    (code,) = re.findall(r"```python\n(.*?)```", (root / "README.md").read_text("utf-8"), re.DOTALL)
+    (code,) = blocks(root / "README.md", "python")
     assert code == (root / "examples" / "growth.py").read_text()
     best = runpy.run_path(str(root / "examples" / "growth.py"), run_name="__main__")["best"]
     assert abs(best.paths.k.max() - 0.18) < 1e-12
 
 
-def test_the_manuals_examples_run(root, tmp_path, monkeypatch):
+@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "python")], ids=lambda p: p.stem)
+def test_the_manuals_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "Agg")
-    pages = {
-        page.stem: re.findall(r"```python\n(.*?)```", page.read_text("utf-8"), re.DOTALL)
-        for page in (root / "docs").glob("*.md")
-    }
-    assert any(pages.values())
-    for name, blocks in pages.items():
-        (tmp_path / f"{name}.py").write_text("\n".join(blocks), "utf-8")
-        runpy.run_path(f"{name}.py")
+    (tmp_path / "page.py").write_text("\n".join(blocks(page, "python")), "utf-8")
+    runpy.run_path("page.py")
 
 
 def test_the_wheel_lists_every_package(root):

@@ -25,7 +25,7 @@ class Factorised:
     """A Jacobian's factors, with its rows times `weights` and its columns times `sizes`.
 
     Steps are measured against `extent`. Unlike a fall in the residuals, a fall in the steps does
-    not depend on how the equations are scaled (Deuflhard, "Newton Methods for Nonlinear Problems").
+    not depend on how the equations are scaled: this is Deuflhard's test.
     """
 
     factors: Factors
