@@ -102,13 +102,15 @@ def simulation_options(flags: Namespace, model: Model) -> dict[str, Any]:
     spec = model._spec
     periods, table = read_table(Path(flags.innovations), list(spec.exogenous))
     exact = {name.lower(): name for name in spec.exogenous} | {n: n for n in spec.exogenous}
-    innovations = {
-        exact.get(column) or exact.get(column.lower(), column): {
-            t: 0.0 if math.isnan(value) else value
-            for t, value in zip(periods, values.tolist(), strict=True)
-        }
-        for column, values in table.items()
-    }
+    innovations = {}
+    for column, values in table.items():
+        by_period = dict(zip(periods, values.tolist(), strict=True))
+        if gaps := [t for t, value in by_period.items() if math.isnan(value)]:
+            raise InputError(
+                f"{flags.innovations} has no value for '{column}' at t = {gaps[0]}. Write 0 for "
+                "no innovation."
+            )
+        innovations[exact.get(column) or exact.get(column.lower(), column)] = by_period
     if not innovations:
         raise InputError(
             f"{flags.innovations} has no column for an exogenous variable."
