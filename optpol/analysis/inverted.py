@@ -143,7 +143,7 @@ def _missed(observed: Observed, filtered: Filtered, path: Retraced, sample: Samp
         raise SolveError(
             f"the filter fails its check: run forwards, its innovations miss '{names[k]}' by "
             f"{misses[t, k]:.1e} of its size in {observed.study.spec.time_unit} {sample.dates[t]}. "
-            "The model may have several equilibria there, or magnify rounding errors."
+            "Lengthen the horizon; failing that, the model may have several equilibria there."
         )
     return float(misses.max())
 

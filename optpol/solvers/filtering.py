@@ -61,7 +61,7 @@ class Filter:
             with explained(problem):
                 ending, x = equilibrium_path(problem)
             outlooks, start = list(self._outlooks(economy, ending)), (x, ending.steady)
-        calendar, steps = givens.calendar.copy(), []
+        calendar, steps, solved = givens.calendar.copy(), [], None
         spread = np.linalg.norm(givens.root, axis=1)[: self._count]
         for t, outlook in enumerate(outlooks):
             cells = _cells(outlook, calendar, givens.parameters, t)
@@ -69,7 +69,11 @@ class Filter:
             expected = cells[outlook.innovations]
             if start is not None:
                 grid[now : now + outlook.horizon, :width], grid[-2, :width] = start
-            solved = self._invert(t, outlook, cells, spread, near[t] if near else None)
+            if near:
+                solved = self._from_near(t, cells, spread, near[t])
+            else:
+                earlier = solved.factors if solved and solved.outlook is outlook else None
+                solved = self._from_afar(t, outlook, cells, spread, earlier)
             self._check(t, solved, economy, spread)
             cells, grid = solved.cells, outlook.grid(solved.cells)
             calendar[now + t] = grid[now]
@@ -128,19 +132,21 @@ class Filter:
                 outlook = Outlook(observed.period, equal, self._count, repeated, ends, settling)
             yield outlook
 
-    def _invert(
-        self, t: int, outlook: Outlook, cells: Array, spread: Array, near: Step | None
-    ) -> Inverted:
-        goal = self._goal(t, outlook)
-        if near is not None:
-            guess = cells.copy()
-            guess[outlook.unknown] = near.cells[outlook.unknown]
+    def _from_near(self, t: int, cells: Array, spread: Array, near: Step) -> Inverted:
+        outlook, guess = near.outlook, cells.copy()
+        guess[outlook.unknown], goal = near.cells[outlook.unknown], self._goal(t, outlook)
+        for start in (guess, cells) if t else (guess,):
             with suppress(watch.Stalled):
-                return self._solved(outlook, *root_of(outlook, guess, goal, spread, near.factors))
+                return self._solved(outlook, *root_of(outlook, start, goal, spread, near.factors))
+        raise self._failure(t, "Newton's method stalls.")
+
+    def _from_afar(
+        self, t: int, outlook: Outlook, cells: Array, spread: Array, earlier: Factorised | None
+    ) -> Inverted:
+        """From what was expected a period before, if need be by letting the surprise grow."""
+        goal = self._goal(t, outlook)
         with suppress(watch.Stalled):
-            return self._solved(outlook, *root_of(outlook, cells, goal, spread))
-        if near is not None:
-            raise self._failure(t, "Newton's method stalls.")
+            return self._solved(outlook, *root_of(outlook, cells, goal, spread, earlier))
         origin = outlook.residuals(cells)
 
         def solve_at(share: float, cells: Array) -> Array:
