@@ -46,8 +46,13 @@ def main() -> None:
     if (gap := abs((ahead - behind) * 500 / (gradient @ step) - 1)) > 1e-4:
         raise SystemExit(f"the gradient differs from a central difference by {gap:.1e}")
     innovations = likelihood.at(start).surprises[:, : len(shocks)]
+
+    def from_nothing() -> None:
+        likelihood.forget()
+        likelihood.value(start)
+
     functions: list[Callable[[], object]] = [
-        lambda: (likelihood.forget(), likelihood.value(start)),
+        from_nothing,
         lambda: likelihood.value(start + step),
         lambda: likelihood.slopes(start + step),
         lambda: retrace(study, shocks, innovations, outputs=False),

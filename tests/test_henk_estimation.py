@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
+from optpol.problems.henk import experiments, model
 
 import optpol
 from optpol.analysis.estimated import Sample
 from optpol.analysis.inverted import likelihood_of
 from optpol.api.estimating import _read
 from optpol.language.study import study_of
-from optpol.problems.henk import experiments, model
 
 SHOCKS = ["eta_c", "eta_d", "eta_r", "eta_mu"]
 DEVIATIONS = np.array([0.20993180, 0.00099859, 0.00091094 / 52, 0.15392397])
@@ -54,7 +54,7 @@ def test_the_plain_model_has_no_use_for_the_epidemics_shocks():
 
 
 def test_the_recession_adds_up_and_the_counterfactual_matches_its_variance():
-    estimated = optpol.estimate(model, simulate=2, search=False)
+    estimated = optpol.estimate(model, simulate=2, search=False, horizon=200)
     terms = experiments.recession(estimated)
     assert terms.drop(columns="consumption").sum(axis=1).tolist() == pytest.approx(
         terms.consumption

@@ -58,10 +58,11 @@ def counterfactual(estimated: EstimationResult, lambda_r: float | None = None) -
     """
     model, target = _model(estimated), estimated.parameters["rbar"]
     innovations = estimated.paths[list(estimated.innovations)].reset_index(drop=True)
+    ahead = int(estimated.checks["horizon"])
 
     @cache
     def ramsey(cost: float) -> Result:
-        return simulate(model.set(lambda_r=cost), "r", innovations=innovations)
+        return simulate(model.set(lambda_r=cost), "r", innovations=innovations, ahead=ahead)
 
     def excess(log_cost: float) -> float:
         planned = ramsey(exp(log_cost)).paths.r[: len(innovations)]
