@@ -40,21 +40,28 @@ def _findings(question: Question, horizon: object) -> Iterator[tuple[str, str]]:
     economy = problem.economy
     for name in spec.targets:
         yield "Calibrated", f"{name} = {economy.parameters[name]:.10g}"
-    static = replace(problem, question=replace(question, paths={})).final_static
+    static = replace(problem, question=replace(question, paths={}), planning=False).final_static
     if largest(dense.errors(static.equilibrium, economy.steady)) < dense.TOLERANCE:
         yield "Steady state", ", ".join(f"{n} = {economy.constants[n]:.6g}" for n in spec.variables)
-        yield "Stability", _stability(spare_stable_roots(problem, economy.steady))
+        if not problem.planning:
+            yield "Stability", _stability(spare_stable_roots(problem, economy.steady))
     else:
-        yield "Steady state", "none found, and the model refers to none"
-    if unset := unset_instruments(problem):
+        yield (
+            "Steady state",
+            "the file computes none"
+            if economy.setup
+            else "none found, and the model refers to none",
+        )
+    if not problem.planning and (unset := unset_instruments(problem)):
         yield "Equilibrium", f"not solved: no rule sets {', '.join(unset)}"
         return
     run = run_of(problem, is_automatic(spec, horizon))
+    verdict = f"curvature: {run.checks['curvature']}" if problem.planning else "Jacobian regular"
     yield (
-        "Equilibrium",
+        "Plan" if problem.planning else "Equilibrium",
         (
             f"verified over {counted(run.horizon, spec.time_unit)}: largest residual "
-            f"{run.max_residual:.1e}, Jacobian regular, domains respected"
+            f"{run.max_residual:.1e}, {verdict}, domains respected"
         ),
     )
     for warning in run.warnings:

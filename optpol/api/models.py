@@ -68,12 +68,13 @@ def _macro(value: Any) -> str:
 
 
 def _from_dynare(path: Path, defines: Mapping[str, str]) -> Model:
+    from optpol.analysis.earlier import find_paths
     from optpol.language.dynare.translation import read_dynare
     from optpol.solvers.scripted import find_rest
 
     if not os.path.lexists(path):
         raise InputError(f"there is no file {path}. Check the path.")
-    return read_dynare(path, defines, find_rest)
+    return read_dynare(path, defines, find_rest, find_paths)
 
 
 def _from_file(path: Path) -> Model:

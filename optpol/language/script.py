@@ -31,6 +31,8 @@ class Setup:
     # By exogenous variable: the period of its first value, and the values. The ends last for ever.
     exogenous: Mapping[str, tuple[int, Array]]
     periods: int
+    # Whether the script prepares a starting path; if not, its answer lies near the flat one.
+    guided: bool = False
     # The planner's multipliers by equation, before the first period (None for no promises) and
     # after the last; and those that its steady state left free.
     promises: Mapping[str, float] | None = None
@@ -58,6 +60,10 @@ class Script(Protocol):
 
     @property
     def digest(self) -> str: ...
+
+    @property
+    def tex(self) -> Mapping[str, str]:
+        """By name, the symbol that the script gives it in LaTeX. It is the user's text."""
 
     def values(self, spec: Spec, overrides: Mapping[str, Expr]) -> dict[str, float]:
         """Every parameter's value, when the script is run with those that were set."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Container, Mapping, Sequence
+from itertools import accumulate
 
 from optpol.language.expressions import Call, Expr, Number, Relation, Symbol, to_text
 
@@ -12,6 +13,11 @@ _GREEK = (
     *("kappa", "lambda", "mu", "nu", "xi", "pi", "varpi", "rho", "varrho", "sigma", "tau"),
     *("upsilon", "phi", "varphi", "chi", "psi", "omega", "Gamma", "Delta", "Theta", "Lambda"),
     *("Xi", "Pi", "Sigma", "Upsilon", "Phi", "Psi", "Omega"),
+)
+_MARKS = (
+    *("bar", "hat", "tilde", "dot", "check", "overline", "underline", "widehat", "widetilde"),
+    *("mathcal", "mathrm", "mathbf", "mathit", "text", "frac", "log", "ln", "ell", "star", "ast"),
+    *("prime", "vartheta", "varsigma", "infty", "cdot"),
 )
 _LETTERS = dict(zip("αβγδϵεζηθικλμνξπϖρϱστυϕφχψωΓΔΘΛΞΠΣΥΦΨΩ", _GREEK, strict=True))
 _ESCAPES = str.maketrans(
@@ -60,31 +66,45 @@ def document_latex(
     preface: str,
     sections: Mapping[str, Mapping[str, tuple[Relation, str]]],
     undated: Container[str],
+    tex: Mapping[str, str],
 ) -> str:
     """A whole document: by heading, each labelled relation with its sign. `breqn` breaks lines."""
     lines = [r"\documentclass{article}", r"\usepackage[margin=2cm]{geometry}"]
     lines += [r"\usepackage{amsmath,breqn}", r"\begin{document}", rf"\section*{{{escaped(title)}}}"]
     lines.append(escaped(preface))
+    tex = {name: text for name, text in tex.items() if _is_plain_symbol(text)}
     for heading, relations in sections.items():
         lines += [rf"\subsection*{{{escaped(heading)}}}"] if relations else []
         for label, (relation, sign) in relations.items():
-            left, right = (to_latex(side, undated) for side in (relation.left, relation.right))
+            left, right = (
+                to_latex(side, undated, 0, tex) for side in (relation.left, relation.right)
+            )
             lines += [rf"\noindent {escaped(label)}", r"\begin{dmath}", f"{left} {sign} {right}"]
             lines.append(r"\end{dmath}")
     return "\n".join([*lines, r"\end{document}"])
 
 
-def to_latex(expr: Expr, undated: Container[str], binding: int = 0) -> str:
+def _is_plain_symbol(text: str) -> bool:
+    """Whether a user's LaTeX is only letters, accents, fonts and indices, in paired braces."""
+    rest = re.sub(rf"\\(?:{'|'.join((*_GREEK, *_MARKS))})(?![A-Za-z])|\\[,;_ ]", "", text)
+    levels = list(accumulate((c == "{") - (c == "}") for c in rest))
+    allowed = re.fullmatch(r"[A-Za-z0-9{}_^*+\-,.()'|/ ]*", rest) and "^^" not in rest
+    return bool(text.strip() and allowed and min(levels, default=0) >= 0 and not any(levels[-1:]))
+
+
+def to_latex(
+    expr: Expr, undated: Container[str], binding: int = 0, tex: Mapping[str, str] | None = None
+) -> str:
     if isinstance(expr, Number):
         text = re.sub(r"e\+?(-?)0*(\d+)", r" \\cdot 10^{\1\2}", to_text(expr))
         return (
             rf"\left({text}\right)" if binding > 2 and not text.replace(".", "").isdigit() else text
         )
     if isinstance(expr, Symbol):
-        return _symbol(expr, expr.name in undated)
+        return _symbol(expr, expr.name in undated, (tex or {}).get(expr.name))
 
     def part(argument: Expr, tightness: int = 0) -> str:
-        return to_latex(argument, undated, tightness)
+        return to_latex(argument, undated, tightness, tex)
 
     first, last = expr.arguments[0], expr.arguments[-1]
     match expr.function:
@@ -112,7 +132,7 @@ def to_latex(expr: Expr, undated: Container[str], binding: int = 0) -> str:
     return rf"\left({text}\right)" if _BINDING.get(expr.function, 3) < binding else text
 
 
-def _symbol(symbol: Symbol, undated: bool) -> str:
+def _symbol(symbol: Symbol, undated: bool, own: str | None) -> str:
     """`pi_r` is π with a subscript, `Cbar` has a bar, and `λ[euler]` is that equation's λ."""
     head, bracket, label = symbol.name.partition("[")
     head, *below = head.split("_") if head.strip("_") == head else [head]
@@ -120,6 +140,8 @@ def _symbol(symbol: Symbol, undated: bool) -> str:
     barred = len(head) > 3 and head.endswith("bar")
     text = rf"\bar{{{_word(head[:-3])}}}" if barred else _word(head) if head else "1"
     indices = [_word(word) for word in below if word]
+    if own:
+        text, indices = f"{{{own}}}", []
     if not undated:
         indices.append("*" if symbol.steady else f"t{symbol.shift:+d}" if symbol.shift else "t")
     return text + above + (f"_{{{','.join(indices)}}}" if indices else "")

@@ -3,14 +3,20 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from itertools import groupby
+from operator import itemgetter
 from typing import Any
 
+import numpy as np
+
 from optpol.language.conditions import first_order_conditions, weight_of
-from optpol.language.expressions import Number, Relation, to_text
+from optpol.language.expressions import Number, Relation, Symbol, to_text
 from optpol.language.model import Model
 from optpol.language.question import Question
-from optpol.language.schedules import Schedule
-from optpol.language.spec import Parameter, Variable
+from optpol.language.reader import NO_CHANGE
+from optpol.language.schedules import Schedule, Span
+from optpol.language.script import Setup
+from optpol.language.spec import Parameter, Spec, Variable
 from optpol.report.latex import document_latex
 from optpol.report.text import facts_text, hanging
 
@@ -33,6 +39,8 @@ def model_text(model: Model, values: Mapping[str, float]) -> str:
         "Definitions": written["definitions"],
         "Equations": written["equations"],
         "Rules": written["rules"],
+        "Shocks (standard deviations)": {name: to_text(e) for name, e in spec.shocks.items()},
+        "Correlations": {", ".join(pair): to_text(e) for pair, e in spec.correlations.items()},
         "Paths": {name: _schedule(schedule) for name, schedule in spec.paths.items()},
         "Constraints": written["constraints"],
         "Welfare": {
@@ -45,6 +53,9 @@ def model_text(model: Model, values: Mapping[str, float]) -> str:
         "Outputs": {n: _joined(o.expression, o.unit) for n, (_, o) in spec.outputs.items()},
         "Variants": model.variants,
     }
+    if spec.script:
+        for heading, entries in _scripted(spec, spec.script.setup(spec, values)).items():
+            sections[heading] = {**entries, **sections.get(heading, {})}
     title = " + ".join([spec.name, *spec.applied_variants])
     head = (
         f"{_joined(title, spec.description, ': ')}\n"
@@ -58,6 +69,32 @@ def model_text(model: Model, values: Mapping[str, float]) -> str:
         if entries
     ]
     return "\n\n".join([head, *blocks])
+
+
+def _scripted(spec: Spec, setup: Setup) -> dict[str, dict[str, str]]:
+    """What a script has arrived at by its last simulation."""
+    remarks = [*([str(setup.failure)] if setup.failure else []), *setup.warnings, *setup.notes]
+    sections = {"Remarks": {str(k): text for k, text in enumerate(remarks, 1)}}
+    if setup.failure:
+        return sections
+    lags = {Symbol(s.name, shift) for s in spec.dated for shift in range(s.shift, 0)}
+    sections["Initial values"] = {
+        to_text(s): f"{setup.history_at(s.name, np.array(s.shift + 1)):.10g}"
+        for s in sorted(lags, key=lambda s: (spec.states.index(s.name), -s.shift))
+    }
+    sections["Terminal values"] = {
+        name: NO_CHANGE if name in setup.repeated else f"{setup.terminal[name]:.10g}"
+        for name in spec.forward
+    }
+    sections["Paths"], periods = {}, np.arange(1, setup.periods + 1)
+    for name in setup.exogenous:
+        pieces, path = [], setup.exogenous_at(name, periods).tolist()
+        for value, run in groupby(enumerate(path, 1), itemgetter(1)):
+            first, *rest = (period for period, _ in run)
+            if value != setup.steady[name]:
+                pieces.append((Span(first, max([first, *rest])), Number(float(f"{value:.10g}"))))
+        sections["Paths"] |= {name: _schedule(Schedule(tuple(pieces)))} if pieces else {}
+    return sections
 
 
 def conditions_text(question: Question) -> str:
@@ -77,13 +114,17 @@ def conditions_text(question: Question) -> str:
 
 
 def equations_latex(question: Question) -> str:
-    signs = {"=": "=", "<=": r"\le"}
+    spec, signs = question.spec, {"=": "=", "<=": r"\le"}
     sections = {
         heading: {label: (relation, signs[sign]) for label, (relation, sign) in rows.items()}
         for heading, rows in _sections(question).items()
     }
     return document_latex(
-        question.spec.name, _heading(question), sections, question.spec.parameters
+        spec.name,
+        _heading(question),
+        sections,
+        spec.parameters,
+        spec.script.tex if spec.script else {},
     )
 
 

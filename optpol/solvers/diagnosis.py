@@ -59,6 +59,8 @@ def _cause(problem: Problem, x: Array) -> str:
     with_open_end = problem.program(ending)
     program = problem.program(Ending(problem.economy.steady))
     found = undefined(problem, ending, x) or beyond_domain(problem, with_open_end, x)
+    if not problem.planning and (edge := _at_an_edge(problem, ending, x)):
+        return edge if not found or found.startswith("the derivative") else found
     if found:
         return found
     if problem.planning:
@@ -69,6 +71,29 @@ def _cause(problem: Problem, x: Array) -> str:
         f"the largest residual is {residuals[worst]:.1e}, in {place_of(problem, program, worst)}. "
         "Check that equation, the initial conditions and the parameters."
     )
+
+
+def _at_an_edge(problem: Problem, ending: Ending, x: Array) -> str | None:
+    """A search that needs the root, power or log of a negative number stalls just short of 0."""
+    timeline, program = problem.timeline(x, ending), problem.program(ending)
+    misses = np.abs(program.layout.tabled(program.residuals(x) / measured(program, x)[1]))[: len(x)]
+    if not (misses > 1e-7).any():
+        return None
+    for row in (row for row in problem.period.rows if row.kind in ("equation", "rule")):
+        for node in nodes(row.expr):
+            if not (isinstance(node, Call) and node.function in ("^", "sqrt", "log", "ln")):
+                continue
+            if node.function == "^" and not (timeline.of(node.arguments[1]) % 1).any():
+                continue
+            base = timeline.of(node.arguments[0])
+            if base[t := int(np.argmin(base))] < 1e-3 * np.median(base) and base[t] >= 0:
+                return (
+                    f"{to_text(node)} in '{row.label}' is driven to the edge of its domain "
+                    f"{when(problem, t)}, where it is taken of {base[t]:.3g}. The path seems to "
+                    "need that of a negative number, which is undefined (NaN). Check the size of "
+                    "the shock and the parameters."
+                )
+    return None
 
 
 def _planners_cause(problem: Problem, program: Program, x: Array) -> str:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Mapping
 from contextlib import suppress
+from itertools import islice
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from optpol.nlp.static import Static
 from optpol.solvers import dense, watch
 from optpol.solvers.continuation import walk
 from optpol.solvers.linear import largest
+from optpol.solvers.pegs import other_instruments
 from optpol.solvers.planners_rest import planners_rest
 from optpol.solvers.rest import Rest, come_to_rest
 from optpol.solvers.steady import among, worst_fault
@@ -37,6 +39,10 @@ def find_rest(
     search = _Search(spec, criterion, among(spec, given))
     guess = np.nan_to_num([values[name] for name in spec.variables], nan=1.0)
     rest = search.rest(values, guess, thorough=False)
+    for other in islice(other_instruments(spec), 1, None) if criterion and not rest.found else ():
+        rest = _Search(other, criterion, search.given).rest(values, guess, thorough=False)
+        if rest.found:
+            break
     if not (rest.found or given) and origin is not None:
         with suppress(watch.Stalled):
             rest = search.rest(values, search.walked(origin, values), thorough=False)

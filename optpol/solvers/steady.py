@@ -33,7 +33,7 @@ def initial_economy(
     """The economy at these parameters, with the steady state of its rules."""
     spec = question.spec
     if spec.script:
-        return _scripted(question, period, parameters, spec.script.setup(spec, parameters))
+        return scripted_economy(question, period, spec.script.setup(spec, parameters))
     blank = Economy(spec, parameters, np.zeros(len(spec.variables)))
     start, given, anchored = starting_point(blank, near)
     economy = replace(blank, steady=start)
@@ -63,12 +63,11 @@ def initial_economy(
     return replace(blank, steady=steady, unit=static.units_at(steady))
 
 
-def _scripted(
-    question: Question, period: Period, parameters: dict[str, float], setup: Setup
-) -> Economy:
+def scripted_economy(question: Question, period: Period, setup: Setup) -> Economy:
     if setup.failure:
         raise type(setup.failure)(str(setup.failure))
     steady = np.array([setup.steady[name] for name in question.spec.variables])
+    parameters = {name: setup.parameters[name] for name in question.spec.parameters}
     economy = Economy(question.spec, parameters, steady, setup=setup)
     static = Problem(replace(question, paths={}), period, economy, 1).final_static
     return replace(economy, unit=static.units_at(steady))

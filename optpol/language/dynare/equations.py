@@ -14,13 +14,14 @@ from optpol.errors import InputError, suggest
 from optpol.language.calculus import ONE, ZERO
 from optpol.language.dynare import syntax
 from optpol.language.dynare.contents import Contents, Equation
-from optpol.language.dynare.functions import BUILT_IN
+from optpol.language.dynare.functions import BUILT_IN, written_size
 from optpol.language.dynare.source import excerpt
 from optpol.language.dynare.statements import Statement
 from optpol.language.expressions import Call, Expr, Number, Relation, Symbol, subtract, to_text
+from optpol.language.scope import MAX_NODES
 
-# Differences and trends repeat what they hold, so a short text can stand for a huge tree.
-_MOST_NODES = 3_000_000
+# A deflator may hold variables that have deflators in turn.
+_MOST_NESTED = 10
 _MOST_TREND_SHIFT = 100
 
 
@@ -112,16 +113,19 @@ class Equations:
 
     def lowered(self, tree: Expr, where: Statement, subject: str, stored: bool = False) -> Expr:
         self._where, self._subject, self._stored = where, subject, stored
+        self._count(tree, MAX_NODES)
         return self._lower(tree, 0)
+
+    def _count(self, tree: Expr, most: int) -> None:
+        self._nodes += (size := written_size(tree))
+        if size > most or self._nodes > 5 * MAX_NODES:
+            raise self._error("makes the model too large once it is written out. Split it up.")
 
     def _error(self, message: str, name: str = "") -> InputError:
         at = re.search(rf"\b{re.escape(name)}\b", self._where.text)
         return self._where.error(f"{self._subject} {message}", at.start() if at else 0)
 
     def _lower(self, tree: Expr, shift: int) -> Expr:
-        self._nodes += 1
-        if self._nodes > _MOST_NODES:
-            raise self._error("makes the model too large once it is written out. Split it up.")
         if isinstance(tree, Number):
             return tree
         if isinstance(tree, Symbol):
@@ -142,7 +146,7 @@ class Equations:
         if name == syntax.EXPECTATION:
             return self._expectation(arguments, shift)
         counts = BUILT_IN[function][0] if function in BUILT_IN else (1,)
-        if function not in (*BUILT_IN, "steady_state", "diff"):
+        if function not in BUILT_IN and function not in ("steady_state", "diff"):
             raise self._undeclared(name)
         if counts and len(arguments) not in counts:
             raise self._error(f"gives '{name}' {len(arguments)} argument(s); it takes {counts[0]}.")
@@ -188,8 +192,9 @@ class Equations:
         return reduce(grown, dates, start)
 
     def _factor(self, name: str, factor: Statement, shift: int) -> Expr:
-        if name in self._open:
+        if name in self._open or len(self._open) > _MOST_NESTED:
             raise factor.error(f"the trend of '{name}' depends on itself. Give it another.")
+        self._count(syntax.expression(factor), _MOST_NESTED * 10)
         self._open.append(name)
         lowered = self._lower(syntax.expression(factor), shift)
         self._open.pop()
@@ -214,7 +219,8 @@ class Equations:
         elif name in contents.local:
             message = f"uses '#{name}' before it is defined. Move that definition up."
         else:
-            hint = suggest(name, [*contents.kinds, *contents.local, *BUILT_IN])
+            hint = suggest(name, [*contents.kinds, *contents.local])
+            hint = hint if "Did you mean" in hint else suggest(name, BUILT_IN)
             if "Did you mean" not in hint:
                 hint = " Declare it with var, varexo or parameters."
             message = f"uses '{name}', which is not declared.{hint}"

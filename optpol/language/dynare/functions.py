@@ -61,3 +61,13 @@ BUILT_IN: dict[str, tuple[tuple[int, ...] | None, Callable[..., Expr]]] = {
     "normpdf": ((1, 3), _normpdf),
     "erfc": ((1,), lambda x: subtract(ONE, Call("erf", (x,)))),
 }
+
+_REPEATING = ("<", ">", "<=", ">=", "diff", "normpdf")
+
+
+def written_size(tree: Expr) -> int:
+    """About how many nodes it stands for. Some functions repeat what they hold."""
+    if not isinstance(tree, Call):
+        return 1
+    copies = 2 if tree.function.lower() in _REPEATING else 1
+    return 1 + copies * sum(map(written_size, tree.arguments))

@@ -35,6 +35,8 @@ class Outcome:
         )
         self._first = self._first if system.lag else self._rest
         self._last = self._last if system.lead else self._rest
+        if state.doubt:
+            raise state.doubt.error()
         self._constants, self._warnings = state.constants(), list(state.warnings)
         self._promised = state.rested is not None
         if HISTORY in state.arrays:
@@ -57,6 +59,7 @@ class Outcome:
             repeated=frozenset(system.variables) if everything else system.repeated,
             exogenous={name: self._exogenous(j, name) for j, name in enumerate(system.exogenous)},
             periods=self._periods,
+            guided=state.guided,
             promises=promises if promised and system.criterion else None,
             prices=prices,
             prices_repeat=everything,

@@ -17,11 +17,13 @@ from optpol.language.dynare import resting, syntax
 from optpol.language.dynare.contents import Contents
 from optpol.language.dynare.functions import BUILT_IN
 from optpol.language.dynare.outcome import Outcome
+from optpol.language.dynare.simulation import UNSOLVED, set_up
+from optpol.language.dynare.source import Line
 from optpol.language.dynare.state import COVARIANCE, HISTORY, PATH, START, STEADY, State
-from optpol.language.dynare.steps import Run, set_up
-from optpol.language.dynare.system import RestFinder, System
+from optpol.language.dynare.steps import Run
+from optpol.language.dynare.system import PathFinder, RestFinder, System
 from optpol.language.evaluation import number
-from optpol.language.expressions import Expr, Number, Relation, Symbol
+from optpol.language.expressions import Call, Expr, Number, Relation, Symbol
 from optpol.language.script import Setup
 from optpol.language.spec import Criterion, Experiment, Spec, finite, in_order_of_use
 
@@ -44,6 +46,7 @@ class File:
     digest: str
     contents: Contents
     find_rest: RestFinder
+    find_paths: PathFinder
     variables: frozenset[str]
     # Those that keep their last value after the horizon: None for none, and empty for all.
     differenced: frozenset[str] | None
@@ -58,6 +61,8 @@ class File:
     notes: tuple[str, ...] = ()
     # Whether the last stoch_simul counts, rather than the last perfect-foresight simulation.
     perturbed: bool = False
+    # A draft is run only to learn the file's options.
+    draft: bool = True
     _runs: dict[Any, Ran] = field(default_factory=dict, init=False)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -66,6 +71,10 @@ class File:
     @property
     def plans(self) -> bool:
         return self.criterion is not None
+
+    @property
+    def tex(self) -> dict[str, str]:
+        return {self.contents.inside(name): tex for name, tex in self.contents.tex_names.items()}
 
     def values(self, spec: Spec, overrides: Mapping[str, Expr]) -> dict[str, float]:
         own = {self.contents.inside(name) for name in self.contents.of_kind("parameter")}
@@ -81,8 +90,7 @@ class File:
         for _ in range(len(exprs) + 1):
             pins: dict[str, float] = {}
             for name in in_order_of_use(exprs, "parameters"):
-                fixed = isinstance(exprs[name], Number)
-                pins[name] = (finite, _number)[fixed](exprs[name], values | pins, f"'{name}'")
+                pins[name] = finite(exprs[name], values | pins, f"parameter '{name}'")
             before, values = values, dict(self.ran(spec, pins).setup.parameters)
             if all(isinstance(expr, Number) for expr in exprs.values()) or before == values:
                 break
@@ -156,27 +164,38 @@ class File:
         return ran
 
     def _run(self, system: System, pins: Mapping[str, tuple[int, float]]) -> Ran:
+        """Earlier simulations are solved only if the last one turns out to need their results."""
         with np.errstate(all="ignore"):
-            run = Run(system, pins)
-            reached, workspace = run.reached, run.workspace
-            stochastic, line = reached.get("responses") or reached.get("path") or reached["end"]
-            simulates = "path" in reached and not self.perturbed
-            state, line = reached["path"] if simulates else (stochastic.fork(), line)
-            if state.doubt:
-                raise state.failure or state.doubt.error()
-            state.skipped = tuple(workspace.skipped)
-            if not simulates and (
-                self.perturbed or "responses" in reached or PATH not in state.arrays
-            ):
-                self._at_rest(state, run, line)
-            setup = Outcome(state, line).setup()
+            try:
+                ran = self._outcome(Run(system, pins, eager=False))
+                if self.draft or UNSOLVED not in str(ran.setup.failure):
+                    return ran
+            except InputError as error:
+                if UNSOLVED not in str(error):
+                    raise
+            return self._outcome(Run(system, pins, eager=True))
+
+    def _outcome(self, run: Run) -> Ran:
+        reached, system = run.reached, run.state.system
+        stochastic, line = reached.get("responses") or reached.get("path") or reached["end"]
+        simulates = "path" in reached and not self.perturbed
+        state, line = reached["path"] if simulates else (stochastic.fork(), line)
         if state.doubt:
             raise state.doubt.error()
-        for name in sorted(set(state.causes) & set(state.parameters) & set(system.spec.parameters)):
-            needed = Symbol(name) in system.used and name not in self._derived
-            if needed and np.isnan(state.parameters[name]):
+        state.skipped = tuple(run.workspace.skipped)
+        if not simulates and (self.perturbed or "responses" in reached or PATH not in state.arrays):
+            self._at_rest(state, run, line)
+        setup = Outcome(state, line).setup()
+        for name in sorted(set(state.causes) & set(state.parameters) - self._derived):
+            if Symbol(name) in system.used and np.isnan(state.parameters[name]):
                 raise state.causes[name].error(f"the value of '{name}'")
         warnings = [*self.warnings, *setup.warnings]
+        loss = self.criterion and self.criterion.flow and Call("neg", (self.criterion.flow,))
+        if self.sign < 0 and system.criterion and system.criterion.flow == loss:
+            warnings.append(
+                "planner_objective is a loss: the stationary point that Dynare finds is its "
+                "minimum. It is minimised here too, and welfare is its negative."
+            )
         if not (simulates or self.perturbed):
             warnings.append(
                 f"{self.name} runs no perfect-foresight simulation. This is its path without "
@@ -185,7 +204,7 @@ class File:
         setup = replace(setup, warnings=tuple(warnings), notes=(*self.notes, *setup.notes))
         return Ran(setup, state, stochastic, simulates)
 
-    def _at_rest(self, state: State, run: Run, line: Any) -> None:
+    def _at_rest(self, state: State, run: Run, line: Line) -> None:
         """As Dynare's stochastic commands do, start from the steady state."""
         resting.steady(state, run.workspace, line)
         last = max((span[-1] for _, span, *_ in state.shocks), default=0)
@@ -202,17 +221,13 @@ def _key(values: Mapping[str, float]) -> tuple[tuple[str, str], ...]:
     return tuple((name, repr(float(values[name]))) for name in sorted(values))
 
 
-def _number(expr: Expr, values: Mapping[str, float], place: str) -> float:
-    return number(expr, values)
-
-
 def _deviation(state: State, name: str, size: float, values: Mapping[str, float]) -> Expr:
     """The file's expression, if that is in the parameters alone and still has this value."""
 
     def lowered(tree: Expr) -> Expr:
         if isinstance(tree, Number) or (isinstance(tree, Symbol) and tree.name in values):
             return tree
-        if isinstance(tree, Symbol) or tree.function not in BUILT_IN:
+        if isinstance(tree, Symbol) or tree.function not in (*"+-*/^", "sqrt", "exp"):
             raise LookupError
         return BUILT_IN[tree.function][1](*map(lowered, tree.arguments))
 

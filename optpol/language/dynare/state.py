@@ -63,6 +63,8 @@ class State:
         # A `steady` that failed, and one whose result was then put to use.
         self.unsteady: OptpolError | None = None
         self.failure: OptpolError | None = None
+        # Whether the next solve has a starting path of the file's making.
+        self.guided = False
         self.warnings: dict[str, None] = {}
         self.reported: dict[str, tuple[str, ...]] = {}
         self.skipped: tuple[Line, ...] = ()
@@ -181,11 +183,12 @@ class State:
             # Its length is checked against `periods` at the solve.
             shape = (rows, given.shape[1]) if path == PATH else (len(given), rows)
         after = self.arrays[path] = self._taken(value, shape, self._series(path), line)
+        self.guided |= path == PATH
         if isinstance(value, Unknown):
             self.causes[path] = value.whole()
         if path in _COLUMNS and before is not None and before.shape == after.shape:
             changed = _differs(before, after)[:, [0, -1]]
-            if changed[system.visible :].any() and not changed[: len(system.variables)].all():
+            if changed[system.visible :].any() and not changed[: system.visible].any():
                 self._distrust(line, "one of Dynare's auxiliary variables is set")
 
     def _taken(self, value: Value, shape: tuple[int, ...], names: list[str], line: Line) -> Array:

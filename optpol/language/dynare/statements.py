@@ -22,7 +22,9 @@ _GAP = re.compile(r"(?:[\s;]+|(?://|%)[^\n]*|/\*.*?\*/)*+", re.DOTALL)
 _START = re.compile(r"([A-Za-z_]\w*)\s*(=(?!=)|\.)?")
 _IN_STATEMENT = re.compile(r"""//[^\n]*|%[^\n]*|/\*|'[^'\n]*'|"[^"\n]*"|\$[^$]*\$|[;\[\]]""")
 _IN_MATLAB = re.compile(r"""(?<![\w)\]}.'])'(?:[^'\n]|'')*'|"[^"\n]*"|//[^\n]*|%[^\n]*|/\*|\n""")
-_END = re.compile(r"\bend\s*;", re.IGNORECASE)
+_END = re.compile(r"\bend\s*;|\Z", re.IGNORECASE)
+# The only keywords that are assigned to. Any other is then the name of a MATLAB variable.
+_SET = re.compile(r"sigma_e\s*=|periods\s*=\s*\d+\s*;", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
@@ -62,13 +64,13 @@ class Scanner:
             word, follows = start.groups() if start else ("", None)
             if word in self._declared and follows == "=":
                 yield self._statement(ASSIGNMENT)
-            elif word.lower() not in KEYWORDS or (follows and word.lower() != "sigma_e"):
+            elif word.lower() not in KEYWORDS or (follows and not _SET.match(self._text, self._at)):
                 yield from self._matlab()
             else:
                 self._at += len(word)
                 head = self._statement(word.lower())
                 if head.keyword == "verbatim":
-                    yield from self._verbatim(head)
+                    yield from self._verbatim()
                 else:
                     yield replace(head, body=self._body(head)) if head.keyword in BLOCKS else head
 
@@ -114,11 +116,10 @@ class Scanner:
             body.append(statement)
         raise head.error(f"the {head.keyword} block never ends. Close it with 'end;'.")
 
-    def _verbatim(self, head: Statement) -> Iterator[Line]:
+    def _verbatim(self) -> Iterator[Line]:
         end = _END.search(self._text, self._at)
-        if not end:
-            raise head.error("the verbatim block never ends. Close it with 'end;'.")
-        first, rows = self._row(self._at), self._text[self._at : end.start()].split("\n")
+        assert end is not None
+        first, rows = self._row(self._at), self._text[self._at : end.start()].rstrip().split("\n")
         self._at = end.end()
         yield from (replace(self._lines[first + k], text=row) for k, row in enumerate(rows))
 

@@ -8,16 +8,15 @@ from functools import partial
 
 import numpy as np
 
-from optpol.errors import InputError
 from optpol.language.dynare import resting, shocks, syntax
 from optpol.language.dynare.calculator import Calculator
-from optpol.language.dynare.commands import COMPUTING, IDLE
+from optpol.language.dynare.commands import COMPUTING, IDLE, KEYWORDS
 from optpol.language.dynare.contents import DISCOUNT
 from optpol.language.dynare.matlab import Step, Unknown, Workspace
+from optpol.language.dynare.simulation import leave_unsolved, set_up, solve_now
 from optpol.language.dynare.source import Line, excerpt
 from optpol.language.dynare.state import (
     EXOGENOUS,
-    EXOGENOUS_PATH,
     EXOGENOUS_START,
     HISTORY,
     PATH,
@@ -30,18 +29,19 @@ from optpol.language.dynare.system import System
 from optpol.language.evaluation import number
 from optpol.language.expressions import Symbol
 
-MAX_CELLS = 20_000_000
-
 # By option, where Dynare keeps it. The others only choose or tune a solver, or a report.
 _NUMBERS = {name: name for name in ("periods", "irf", "order", "homotopy_mode", "solve_algo")}
 _NUMBERS |= {"stack_solve_algo": "stack_solve_algo"}
 _SWITCHES = {name: name for name in ("linear_approximation", "loglinear", "relative_irf")}
 _SWITCHES |= {"lmmcp": "lmmcp.status", "nocheck": "steadystate.nocheck"}
 _SWITCHES |= {"endval_steady": "simul.endval_steady"}
+_SIMULATIONS = ("simul", "perfect_foresight_solver", "stoch_simul", "ramsey_policy")
 
 
 class Run:
-    def __init__(self, system: System, pins: Mapping[str, tuple[int, float]]) -> None:
+    def __init__(self, system: System, pins: Mapping[str, tuple[int, float]], eager: bool) -> None:
+        """An `eager` run solves each simulation as it comes; any other only notes it."""
+        self._eager = eager
         self.state, self._contents = State(system, pins), system.file.contents
         self.workspace = Workspace(self.state)
         self._calculator = Calculator(self.state, self.workspace)
@@ -69,9 +69,10 @@ class Run:
     def _step(self, item: Statement | Line) -> Step | Line:
         if isinstance(item, Line):
             return item
-        if item.keyword in IDLE:
-            return Step(item.line, lambda: None, harmless=True)
-        return Step(item.line, partial(self._actions[item.keyword], item), item.keyword == "resid")
+        if harmless := item.keyword in (*IDLE, "resid"):
+            _check_idle(item)
+        action = self._actions.get(item.keyword, lambda _: None)
+        return Step(item.line, partial(action, item), harmless, item.keyword in _SIMULATIONS)
 
     def _snapshot(self) -> State:
         state = self.state.fork()
@@ -115,8 +116,6 @@ class Run:
             state.arrays |= {START: state.arrays[STEADY], EXOGENOUS_START: state.arrays[EXOGENOUS]}
         for statement in block.body:
             name, part = syntax.assignment(statement)
-            if name not in contents.kinds and name in contents.local:
-                continue
             name = contents.inside(contents.known(name, statement, "variable", "exogenous"))
             state.set(name, self._calculator.scalar(part))
             state.stated[name] = statement.line
@@ -162,6 +161,7 @@ class Run:
 
     def _periods(self, statement: Statement) -> None:
         self.state.set_option("periods", _count(statement, "periods"))
+        self.workspace.set("periods", self.state.option("periods"))
 
     def _residuals(self, statement: Statement) -> None:
         resting.stated_steady_state(self.state, self.workspace, variables=False)
@@ -196,7 +196,7 @@ class Run:
         self.reached["responses"] = self._snapshot(), statement.line
         resting.stated_steady_state(state, self.workspace, variables=False)
         state.arrays.pop(PATH, None)
-        self._forget_results(statement.line)
+        leave_unsolved(state, self.workspace, statement.line)
         if state.option("loglinear"):
             state.arrays[STEADY] = np.full_like(state.arrays[STEADY], np.nan)
             logged = Unknown(statement.line, "loglinear leaves the steady state in logs")
@@ -221,51 +221,23 @@ class Run:
         if PATH not in state.arrays:
             raise statement.error("nothing is set up. Put perfect_foresight_setup before this.")
         self.reached["path"] = self._snapshot(), statement.line
-        path, system = state.arrays[PATH].copy(), state.system
-        path[:, system.lag : path.shape[1] - system.lead] = np.nan
-        state.arrays[PATH], state.causes[PATH] = path, self._forget_results(statement.line)
+        if self._eager:
+            solve_now(state, self.workspace, statement.line)
+        else:
+            leave_unsolved(state, self.workspace, statement.line)
+        state.guided = True
         state.others["oo_.deterministic_simulation.status"] = np.ones((1, 1))
 
-    def _forget_results(self, line: Line) -> Unknown:
-        """Dynare leaves each series in a MATLAB variable of its name."""
-        result = Unknown(line, "a simulation before the last is run, and optpol solves only that")
-        for name, kind in self._contents.kinds.items():
-            if kind != "parameter":
-                self.workspace.set(name, result)
-        return result
 
-
-def set_up(state: State, workspace: Workspace, line: Line) -> None:
-    """Lay out the exogenous paths, and the two ends of the endogenous ones."""
-    system, arrays, periods = state.system, state.arrays, int(state.option("periods"))
-    length = system.lag + periods + system.lead
-    if periods < 1:
-        raise line.error("the number of periods is missing. Give it, as in (periods=200).")
-    if length * (len(system.rows) + len(system.exogenous)) > MAX_CELLS:
-        raise line.error(f"{periods:,} periods are too many for this model. Give fewer.")
-    if HISTORY in arrays and START in arrays:
-        raise line.error("histval and endval cannot be used together. Put the end in initval.")
-    if state.option("simul.endval_steady"):
-        resting.steady(state, workspace, line)
-    before = state.constants()
-    resting.stated_steady_state(state, workspace)
-    for name, now in state.constants().items():
-        if name in state.stated and abs(now - before[name]) > 1e-9 * max(abs(now), 1):
-            state.warnings[
-                f"As in Dynare, steady_state_model replaces the value of '{name}' "
-                f"({state.stated[name].place}) by {now:.6g}. To start elsewhere, use histval."
-            ] = None
-    try:
-        resting.settle_added(state)
-    except InputError as error:
-        state.failure = state.failure or error
-    state.rely()
-    path = np.tile(arrays[STEADY], length)
-    path[:, : system.lag] = arrays.get(HISTORY, arrays.get(START, arrays[STEADY]))
-    exogenous = np.tile(arrays[EXOGENOUS].T, (length, 1))
-    exogenous[: system.lag] = arrays.get(EXOGENOUS_START, arrays[EXOGENOUS]).T
-    arrays[PATH], arrays[EXOGENOUS_PATH] = path, shocks.applied(state, exogenous, periods)
-    state.causes.pop(PATH, None)
+def _check_idle(statement: Statement) -> None:
+    """A missing ';' or 'end;' would make a statement that is ignored swallow one that counts."""
+    rest = syntax.bracketed(statement)[1].text
+    inner = [line.text.partition("(")[0].strip().lower() for line in statement.body]
+    if "=" in rest or KEYWORDS & {*inner, *re.findall(r"(?m)^\s*(\w+)", rest.partition("\n")[2])}:
+        missing = "'end;'" if statement.body else "';'"
+        raise statement.error(
+            f"{statement.keyword} runs into what follows. Is its {missing} missing?"
+        )
 
 
 def _count(value: Statement, name: str) -> int:

@@ -15,6 +15,7 @@ import numpy as np
 
 from optpol.language.evaluation import Array, number
 from optpol.language.expressions import Expr, Relation, Symbol, symbols
+from optpol.language.script import Setup
 from optpol.language.spec import Criterion, Spec
 
 if TYPE_CHECKING:
@@ -37,6 +38,8 @@ RestFinder = Callable[
     [Spec, Criterion | None, Mapping[str, float], Collection[str], Mapping[str, float] | None],
     Rested,
 ]
+# From a model and a simulation of it, the paths by name and the multipliers by equation.
+PathFinder = Callable[[Spec, Setup], tuple[dict[str, Array], dict[str, Array]]]
 
 
 class System:

@@ -17,13 +17,15 @@ from optpol.language.dynare.equations import Equations, relation_text
 from optpol.language.dynare.inspection import chosen_instruments, is_loss, linearised, swapped
 from optpol.language.dynare.macro import expand
 from optpol.language.dynare.running import File, Ran
-from optpol.language.dynare.system import RestFinder
+from optpol.language.dynare.system import PathFinder, RestFinder
 from optpol.language.expressions import Call, Expr, Symbol, to_text
 from optpol.language.model import Model, scripted_model
 from optpol.language.spec import Spec
 
 
-def read_dynare(path: Path, defines: Mapping[str, str], find_rest: RestFinder) -> Model:
+def read_dynare(
+    path: Path, defines: Mapping[str, str], find_rest: RestFinder, find_paths: PathFinder
+) -> Model:
     """The model as written is run once, for the options and numbers that decide its final form."""
     expanded = expand(path, defines)
     contents = read_contents(expanded.lines, path.name)
@@ -43,6 +45,7 @@ def read_dynare(path: Path, defines: Mapping[str, str], find_rest: RestFinder) -
         ).hexdigest(),
         contents,
         find_rest,
+        find_paths,
         frozenset(plain.variables),
         _differenced(contents),
         equations=plain.equations,
@@ -64,12 +67,8 @@ def read_dynare(path: Path, defines: Mapping[str, str], find_rest: RestFinder) -
     file = _with_bounds(file, arguments, equations, plain, ran)
     if file.criterion and equations.objective and is_loss(plain, ran.setup.steady):
         arguments["welfare"] = _welfare(Call("neg", (equations.objective,)))
-        warning = (
-            "planner_objective is a loss: the stationary point that Dynare finds is its minimum. "
-            "It is minimised here too, and welfare is its negative."
-        )
-        file = replace(file, sign=-1, warnings=(*file.warnings, warning))
-    return scripted_model(file, arguments)
+        file = replace(file, sign=-1)
+    return scripted_model(replace(file, draft=False), arguments)
 
 
 def for_responses(model: Model) -> Model:

@@ -1,0 +1,96 @@
+"""Set a perfect-foresight simulation up, and leave its result to the rest of the script."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from optpol.errors import InputError
+from optpol.language.dynare import resting, shocks
+from optpol.language.dynare.matlab import Unknown, Workspace
+from optpol.language.dynare.outcome import Outcome
+from optpol.language.dynare.source import Line
+from optpol.language.dynare.state import (
+    EXOGENOUS,
+    EXOGENOUS_PATH,
+    EXOGENOUS_START,
+    HISTORY,
+    PATH,
+    START,
+    STEADY,
+    State,
+)
+from optpol.language.evaluation import Array
+from optpol.language.expressions import Symbol
+
+MAX_CELLS = 20_000_000
+UNSOLVED = "a simulation is run whose result is not at hand"
+
+
+def set_up(state: State, workspace: Workspace, line: Line) -> None:
+    """Lay out the exogenous paths, and the two ends of the endogenous ones."""
+    system, arrays, periods = state.system, state.arrays, int(state.option("periods"))
+    length = system.lag + periods + system.lead
+    if periods < 1:
+        raise line.error("the number of periods is missing. Give it, as in (periods=200).")
+    if length * (len(system.rows) + len(system.exogenous)) > MAX_CELLS:
+        raise line.error(f"{periods:,} periods are too many for this model. Give fewer.")
+    if HISTORY in arrays and START in arrays:
+        raise line.error("histval and endval cannot be used together. Put the end in initval.")
+    if state.option("simul.endval_steady"):
+        resting.steady(state, workspace, line)
+    before = state.constants()
+    resting.stated_steady_state(state, workspace)
+    for name, now in state.constants().items():
+        if name in state.stated and abs(now - before[name]) > 1e-9 * max(abs(now), 1):
+            state.warnings[
+                f"As in Dynare, steady_state_model replaces the value of '{name}' "
+                f"({state.stated[name].place}) by {now:.6g}. To start elsewhere, use histval."
+            ] = None
+    try:
+        resting.settle_added(state)
+    except InputError as error:
+        state.failure = state.failure or error
+    state.rely()
+    path = np.tile(arrays[STEADY], length)
+    path[:, : system.lag] = arrays.get(HISTORY, arrays.get(START, arrays[STEADY]))
+    exogenous = np.tile(arrays[EXOGENOUS].T, (length, 1))
+    exogenous[: system.lag] = arrays.get(EXOGENOUS_START, arrays[EXOGENOUS]).T
+    arrays[PATH], arrays[EXOGENOUS_PATH] = path, shocks.applied(state, exogenous, periods)
+    state.causes.pop(PATH, None)
+    state.guided = False
+
+
+def leave_unsolved(state: State, workspace: Workspace, line: Line) -> None:
+    """Only the two ends of the path stay known, and no series of Dynare's in MATLAB."""
+    system, unsolved = state.system, Unknown(line, UNSOLVED)
+    if PATH in state.arrays:
+        path = state.arrays[PATH] = state.arrays[PATH].copy()
+        path[:, system.lag : path.shape[1] - system.lead] = np.nan
+        state.causes[PATH] = unsolved
+    for name in system.file.contents.of_kind("variable"):
+        workspace.set(name, unsolved)
+
+
+def solve_now(state: State, workspace: Workspace, line: Line) -> None:
+    system, contents = state.system, state.system.file.contents
+    setup = Outcome(state.fork(), line).setup()
+    commitment = "time0" if setup.promises is None else "timeless"
+    spec = replace(system.spec, script=system.file, commitment=commitment)
+    found, multipliers = system.file.find_paths(spec, setup)
+    found |= {name: -system.file.sign * multipliers[e] for e, name in system.multipliers.items()}
+    path = state.arrays[PATH].copy()
+
+    def with_ends(name: str) -> Array:
+        lag, lead = system.reach[name]
+        before = [path[system.rows[Symbol(name, k)], 0] for k in range(1 - lag, 1)]
+        last = found[name][-1] if name in system.repeated else path[system.rows[Symbol(name)], -1]
+        return np.concatenate([before, found[name], np.full(lead, last)])
+
+    for symbol, row in system.rows.items():
+        series = with_ends(symbol.name)[system.reach[symbol.name][0] + symbol.shift :]
+        path[row, system.lag :][: setup.periods] = series[: setup.periods]
+    state.arrays[PATH] = path
+    for name in contents.of_kind("variable"):
+        workspace.set(name, path[system.rows[Symbol(contents.inside(name))], :, None].copy())

@@ -1,0 +1,16 @@
+var x, a b d f g h t neg lambda; varexo e; parameters p;
+p = normcdf(0.3) + 2D0*(2 > 1) - -2^-2 + LN(2);
+model;
+  x = 0.5*x(-1) + e;
+  a = normcdf(x, 0.1, 2) + normpdf(x) + normpdf(x, 1, 3) + erf(x);
+  b = (e > 0) + 2*(e >= 0) + 4*(e < 0) + 8*(e <= 0) + 16*(e == 0) + 32*(e != 0) + (x > 0.3);
+  d = diff(x) + diff(exp(x(-1)));
+  f = -x^2*p(+1) + 2^-x + cbrt(x + 3) + abs(x) + sign(e) + min(x, 0.2) + log10(2 + x);
+  g = EXPECTATION(-1)(x(+1) + 1);
+  h = sin(x)*cos(x) + tan(x/4) + asin(x/4) + acos(x/4) + atan(x) + sqrt(4 + x);
+  t = x(-1); neg = -t(-1); lambda = -neg(+1) + q|p;
+end;
+q = 3;
+steady;
+shocks; var e; periods 1 2 4; values 1 -1.5 .25; end;
+simul(periods=6);

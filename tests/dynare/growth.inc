@@ -1,0 +1,11 @@
+var c $C$ (long_name='consumption; per head'), k $\bar{k}$ y;
+varexo a;
+parameters alpha beta delta;
+alpha = 0.3; beta = 0.95;
+delta = alpha/3;
+model;
+  # return = alpha*a(+1)*k^(alpha-1) + 1 - delta;
+  [name='euler'] 1/c = beta*return/c(+1);
+  y = a*k(-1)^alpha;
+  c + k - y - (1-delta)*k(-1);
+end;

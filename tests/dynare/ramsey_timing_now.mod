@@ -1,0 +1,9 @@
+// One Phillips curve, dated in two ways. Under the planner they differ by what period 1 inherits.
+var pi x; varexo u;
+model;
+  pi(-1) = 0.99*pi + 0.1*x(-1) + u(-1);
+end;
+planner_objective -pi^2 - 0.05*(x - 0.02)^2;
+ramsey_model(planner_discount=0.99);
+shocks; var u; periods 2; values 0.01; end;
+simul(periods=12);

@@ -1,0 +1,10 @@
+var b c; varexo e; parameters r; r = 0.05;
+model;
+  b = (1 + r)*b(-1) + 1 + e - c;
+  [dynamic] c = c(+1);
+  [static] b = 2;
+end;
+homotopy_setup; r, 0.01, 0.04; end;
+steady(homotopy_mode=1, homotopy_steps=3);
+shocks; var e; periods 1; values 1; end;
+simul(periods=8);

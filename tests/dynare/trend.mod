@@ -1,0 +1,12 @@
+var g; varexo e; parameters alpha; alpha = 0.3;
+trend_var(growth_factor=g) A;
+var(deflator=A) k c;
+model;
+  g = 1.02*exp(e);
+  1/c = 0.95*alpha*A(+1)^(1-alpha)*k^(alpha-1)/c(+1);
+  k + c = A^(1-alpha)*k(-1)^alpha;
+end;
+initval; g = 1.02; k = 0.2; c = 0.4; end;
+steady;
+shocks; var e; periods 2; values 0.1; end;
+simul(periods=8);

@@ -1,0 +1,153 @@
+"""A Dynare file at fault gets the right answer, or a message that names the cause."""
+
+import re
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from optpol import InputError, OptpolError, SolveError, load_model, solve
+
+pytestmark = pytest.mark.filterwarnings("ignore::optpol.OptpolWarning")
+
+FILES = Path(__file__).parent / "dynare"
+HEAD = "var x y; varexo e; parameters a;\na = 0.5;\n"
+MODEL = "model;\nx = a*x(-1) + e;\ny = x + 0.5*y(+1);\nend;\n"
+SHOCK = "shocks; var e; periods 1; values 1; end;\n"
+SIMUL = "simul(periods=30);\n"
+
+
+@pytest.fixture
+def run(tmp_path):
+    def solved(*parts):
+        (tmp_path / "m.mod").write_text("".join(parts))
+        return solve(tmp_path / "m.mod")
+
+    return solved
+
+
+def said(result):
+    return " ".join(result.warnings)
+
+
+@pytest.mark.parametrize(
+    ("name", "message"),
+    [
+        ("unsteady_end", "terminal values are no steady state: 'equation 3' is off by 0.5"),
+        ("history", r"histval does not give .*'z\(0\)'.*starts at 0"),
+        ("ramsey_loss", "is a loss: the stationary point that Dynare finds is its minimum"),
+        ("ramsey_history", "histval sets the planner's inherited multipliers to 0"),
+        ("ramsey_unpriced", "multipliers are 0 after the horizon"),
+        ("ignored_bound", "mcp tags .* are ignored"),
+    ],
+)
+def test_what_dynare_does_silently_is_said(name, message):
+    assert re.search(message, said(solve(FILES / f"{name}.mod")))
+
+
+def test_a_sound_file_gets_no_warning(run):
+    assert run(HEAD, MODEL, SHOCK, SIMUL).warnings == []
+
+
+def test_an_mcp_equation_with_its_sides_swapped(run):
+    swapped = "model;\n[mcp='x > -0.2'] a*x(-1) + e = x;\ny = x + 0.5*y(+1);\nend;\n"
+    solver = "simul(periods=8, lmmcp);"
+    assert "(m.mod, line 4) look swapped" in said(run(HEAD, swapped, SHOCK, solver))
+    with pytest.raises(SolveError, match="look swapped"):
+        run(HEAD, swapped, SHOCK.replace("values 1", "values -1"), solver)
+
+
+def test_a_variable_that_no_equation_pins_down(run):
+    with pytest.raises(InputError, match="An equation is missing for 'y'"):
+        run(HEAD, "model; x = a*x(-1) + e; 2*x = x(-1) + 2*e; end;", SIMUL)
+    with pytest.raises(SolveError, match="do not pin down 'y'"):
+        run(HEAD, "model; x = a*x(-1) + e; (a - 0.5)*y = 0; end;", SHOCK, SIMUL)
+
+
+def test_a_minimum_that_does_not_look_like_a_loss(run):
+    model = "model; y = x + e; end; planner_objective exp(x) + exp(-y);"
+    with pytest.raises(SolveError, match="no maximum"):
+        run(HEAD, model, "ramsey_model(planner_discount=0.9); steady;", SHOCK, "simul(periods=3);")
+
+
+def test_a_power_of_a_negative_number_along_the_path(run):
+    model = "model; x = a*x(-1) + e; y = (1 + x)^0.3; end; initval; y = 1; end;"
+    with pytest.raises(SolveError, match=r"\^0.3 in 'y' .* t = 3.*negative number"):
+        run(HEAD, model, "shocks; var e; periods 3; values -2; end;", SIMUL)
+
+
+def test_a_nan_in_the_jacobian_only(run):
+    with pytest.raises(SolveError, match="the derivative of 'y' in x is undefined"):
+        run(HEAD, "model; x = a*x(-1) + e; y = sqrt(x); end;", SIMUL)
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (HEAD + MODEL.replace("a*", "aa*"), "line 4: equation 'x' uses 'aa'.*Did you mean 'a'"),
+        (HEAD + MODEL.replace("e;", "e"), "line 5: unexpected 'y'.*';'"),
+        (HEAD + MODEL.replace("a*", "a^a^"), "line 4: .*Bracket a chain of powers"),
+        (HEAD + MODEL.replace("end;", ""), "line 3: the model block never ends"),
+        (HEAD + "/* open\n" + MODEL, "line 3: this comment never ends"),
+        (HEAD, "has no equations"),
+        (HEAD.replace("y;", "y") + MODEL, "'varexo' cannot be declared. Is a ';' missing"),
+        (HEAD + "external_function(name=f);" + MODEL.replace("+ e", "+ f(e)"), "MATLAB function"),
+        (HEAD + MODEL + "check\na = 0.9;\n" + SIMUL, "line 7: check runs into what follows"),
+        (HEAD + MODEL + "x = 1;\n" + SIMUL, "line 7: 'x' is no parameter"),
+        (HEAD + MODEL + "calibrate;\n" + SIMUL, "line 7: .*'calibrate' is not known"),
+        (HEAD + MODEL + "a = rand(1);\n" + SIMUL, "line 7: the value of 'a' may depend on"),
+        (HEAD + MODEL + "estimation(datafile=d);\n" + SIMUL, "line 7: .*Dynare's estimation"),
+        (HEAD + MODEL + "initval_file(datafile=d);\n" + SIMUL, "line 7: .*initval_file"),
+        (HEAD + MODEL + "M_.det_shocks(1).value = 2;\n" + SIMUL, "line 7: .*M_.det_shocks"),
+        (HEAD + MODEL + "if rand > 0.5\na = 1;\nend\n" + SIMUL, "line 7: .*'if rand > 0.5'"),
+        (HEAD + MODEL + "discretionary_policy;", "line 7: discretionary_policy is not supported"),
+        (HEAD + MODEL + "perfect_foresight_solver;", "line 7: nothing is set up"),
+        (HEAD + MODEL + "simul;", "line 7: the number of periods is missing"),
+        (HEAD + MODEL + "simul(periods=900000000);", "periods are too many"),
+        (HEAD + MODEL + SHOCK.replace("1;", "40;", 1) + SIMUL, "shock outside the periods"),
+        (HEAD + MODEL + SHOCK.replace("1;", "1 2;", 1) + SIMUL, "1 value.s. for 2 period"),
+        (HEAD + MODEL + "histval; x(0) = 1; end; endval; end;" + SIMUL, "histval and endval"),
+        (HEAD + MODEL + "steady_state_model; x = 1; end; steady;" + SIMUL, "no steady state: 'y'"),
+        (HEAD + MODEL + "planner_objective -y^2; ramsey_model;" + SIMUL, "nothing to choose"),
+        (HEAD.replace("a = 0.5", "b = 1; a = 0.5") + MODEL + SIMUL, "'a' has no value"),
+        (HEAD.replace("0.5", "(" * 200 + "1" + "+1)" * 200) + MODEL, "more than 120 levels"),
+        (HEAD + MODEL.replace("+ e", "+ " + "diff(" * 40 + "e" + ")" * 40), "too large"),
+    ],
+    ids=lambda value: value[-30:],
+)
+def test_what_cannot_be_read_is_refused_by_line(run, text, message):
+    with pytest.raises(InputError, match=message):
+        run(text)
+
+
+def test_what_follows_the_last_simulation_costs_nothing(run):
+    after = "my_plots(x);\nif max(y) > 1\na = 0.1;\nend\nestimation(datafile=d);\nsteady;"
+    result = run(HEAD, MODEL, SHOCK, SIMUL, "disp(a)\n", after)
+    assert result.paths["x"].to_numpy() == pytest.approx(0.5 ** np.arange(30))
+    assert "skipped: m.mod, lines 9-" in " ".join(result.notes)
+
+
+def test_a_parameter_without_a_value_can_be_set(tmp_path):
+    (tmp_path / "m.mod").write_text(HEAD.replace("a = 0.5;", "") + MODEL + SHOCK + SIMUL)
+    assert solve(load_model(tmp_path / "m.mod").set(a=0.25)).paths["x"][2] == pytest.approx(0.25)
+
+
+def test_a_steady_state_file_is_not_passed_over(run, tmp_path):
+    (tmp_path / "m_steadystate.m").write_text("function ys = m_steadystate()")
+    with pytest.raises(InputError, match=r"m_steadystate\.m"):
+        run(HEAD, MODEL, SIMUL)
+
+
+def test_a_steady_state_that_does_not_exist_matters_only_if_it_is_used(run):
+    drift = "model; x = (0.5 + a)*x(-1) + 1; y = x + e; end;\n"
+    with pytest.raises(OptpolError, match="line 4: no steady state found"):
+        run(HEAD, drift, "steady;", SIMUL)
+    assert run(HEAD, drift, SIMUL).paths["x"][30] == pytest.approx(30)
+    assert run(HEAD, drift, "steady; a = 0; steady;", SIMUL).paths["x"][30] == pytest.approx(2)
+
+
+def test_later_versions_syntax(run):
+    model = "model; [name='ar'] x = e; y = x ⟂ y < 0.6; end;"
+    replaced = "model_replace('ar'); x = a*x(-1) + e; end;"
+    ending = "endval; e = 0.4; end; simul(periods=9, lmmcp, endval_steady);"
+    assert list(run(HEAD, model, replaced, ending).paths["y"])[:3] == pytest.approx([0.4, 0.6, 0.6])
