@@ -1,4 +1,4 @@
-"""Dynare files: against Dynare 5.3's own answers (tests/dynare/record.py), and against each other."""
+"""Dynare files: against Dynare 5.3's own answers (tests/dynare/record.py), and one another."""
 
 import json
 import pickle

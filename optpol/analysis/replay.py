@@ -48,6 +48,8 @@ def replay(
     extension = max(min(3 * problem.horizon, max(problem.horizon, 1000)), min(spec.horizon, 1000))
     # Re-planning is dear, and a horizon that has `settled` has been doubled once already.
     again = -(-problem.horizon // 4) if settled else problem.horizon
+    # Periods that weigh next to nothing cannot move welfare, but a debt's rounding error grows.
+    again = max(min(again, _weighty_periods(problem.discount) - problem.horizon), min(again, 20))
     horizon = problem.horizon + (extension if resumes else again)
     if gain is not None and abs(gain) < 1e-9 * abs(welfare):
         gain = None
@@ -73,6 +75,10 @@ def replay(
             break
         horizon *= 2
     return Replay(replayed, longer.problem.horizon)
+
+
+def _weighty_periods(discount: float) -> int:
+    return int(np.log(1e-8) / min(np.log(discount), -1e-8))
 
 
 def _is_peg(plan: Solution) -> bool:

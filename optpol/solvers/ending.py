@@ -137,7 +137,7 @@ def settle(
                 return ending, resolve(ending, point)
     sane = problem.priced and not unstable(problem, ending)
     last = _last_line(problem, ending, point)
-    following = _towards(problem, ending, last, point, sane)
+    following = _towards(problem, ending, _first_aim(problem, ending, last), point, sane)
     held, sizes = following.held, np.maximum(np.abs(_flat(following)), _units(problem, following))
     assert held is not None
     tried: list[Array] = []
@@ -161,6 +161,15 @@ def settle(
         ending="the path and the steady state after it do not come to agree. Lengthen the "
         "horizon, or state `terminal` values.",
     )
+
+
+def _first_aim(problem: Problem, ending: Ending, last: Array) -> Array:
+    """Interest compounds a small error in the prices into a huge final debt: go part way."""
+    if not problem.priced or ending.held is None:
+        return last
+    here = _flat(ending)
+    gap = largest(((last - here) / np.maximum(np.abs(here), _units(problem, ending)))[ending.held])
+    return last if gap < 3 else here + 0.3 / gap * (last - here)
 
 
 def _towards(problem: Problem, ending: Ending, wanted: Array, point: Point, sane: bool) -> Ending:

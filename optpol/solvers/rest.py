@@ -68,7 +68,7 @@ def _root(
 ) -> Array:
     best = start
     for method, tries in ((dense.gauss_newton, None), (dense.trust_region, 3)):
-        for guess in islice(_guesses(start, plain, movable, *domain), tries):
+        for guess in islice(guesses(start, plain, movable, *domain), tries):
             z = method(system, guess, movable, *domain)
             error = largest(dense.errors(system, z))
             # k = 0 solves k = s*k^alpha, but no one means it. Its infinite slope gives it away.
@@ -84,7 +84,7 @@ def _root(
     return best
 
 
-def _guesses(
+def guesses(
     start: Array, plain: Array, movable: Array, lower: Array, upper: Array
 ) -> Iterator[Array]:
     yield start

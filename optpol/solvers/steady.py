@@ -23,8 +23,10 @@ from optpol.nlp.economy import FOR_EVER, Economy
 from optpol.nlp.period import Period
 from optpol.nlp.problem import Problem
 from optpol.nlp.static import Static
+from optpol.solvers.linear import largest
 from optpol.solvers.planners_rest import planners_rest
-from optpol.solvers.rest import Rest, come_to_rest, plain_guess
+from optpol.solvers.rest import Rest, come_to_rest, guesses, plain_guess
+from optpol.solvers.roots import spare_stable_roots
 
 
 def initial_economy(
@@ -58,9 +60,36 @@ def initial_economy(
             if best.found:
                 rest = Rest(best.z[: len(x)], best.errors, best.loose[: len(x)], given)
                 break
+    elif near is None and rest.found and not rest.held.any():
+        ruled = replace(problem, planning=False)
+        rest = _stable_rival(ruled, static, rest, start, anchored | guessed) or rest
     _check(question, static, rest, given)
     steady = rest.z if rest.found else start
     return replace(blank, steady=steady, unit=static.units_at(steady))
+
+
+def _stable_rival(
+    problem: Problem, static: Static, rest: Rest, start: Array, hinted: Array
+) -> Rest | None:
+    """If `rest` is unstable, as on the far side of a Laffer curve: a stable steady state that is
+    no further from the `hinted` values of `start`.
+    """
+
+    def spare_roots(z: Array) -> int:
+        return spare_stable_roots(replace(problem, economy=replace(problem.economy, steady=z)), z)
+
+    def distance(z: Array) -> float:
+        return largest(((z - start) / np.maximum(np.abs(start), static.unit))[hinted])
+
+    if spare_roots(rest.z) >= 0:
+        return None
+    domain, nothing = problem.economy.domain, rest.held
+    for guess in guesses(start, start, ~hinted, *domain):
+        found = come_to_rest(static.equilibrium, guess, static.unit, nothing, [], domain, False)
+        isolated = found.found and not found.loose.any()
+        if isolated and distance(found.z) <= distance(rest.z) and spare_roots(found.z) == 0:
+            return found
+    return None
 
 
 def scripted_economy(question: Question, period: Period, setup: Setup) -> Economy:
