@@ -130,7 +130,11 @@ def _decomposition(figure: Figure, estimated: Estimated) -> Figure:
 
 
 def _cause(estimated: Estimated, name: str) -> str:
-    return estimated.labels.get(name, [name.capitalize()])[0]
+    """A shock's description, unless another has the same."""
+    texts = {shock: estimated.labels.get(shock, [shock])[0] for shock in estimated.fit.innovations}
+    if name not in texts:
+        return name.capitalize()
+    return texts[name] if list(texts.values()).count(texts[name]) == 1 else name
 
 
 def _posterior(figure: Figure, estimated: Estimated) -> Figure:
@@ -146,8 +150,7 @@ def _posterior(figure: Figure, estimated: Estimated) -> Figure:
                 backend="matplotlib",
                 show=False,
                 # Repeated draws would make the default bandwidth too narrow.
-                bw="silverman",
-                bw_fct=1.5,
+                bw=float(1.3 * draws.std() * draws.size**-0.2),
                 plot_kwargs={"color": _INK},
             )
             handles["Posterior"] = axes.lines[-1]
