@@ -1,0 +1,1 @@
+"""The recipes that `optpol reproduce` runs: one module for each paper."""

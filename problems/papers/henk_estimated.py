@@ -1,0 +1,160 @@
+"""Sections 3 and 4.4 of Benmir, Jaccard and Vermandel: the model with its four shocks."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from optpol import EstimationResult, Exhibit, estimate
+
+from ..henk import ANNUAL, LOG_POINTS, experiments, model
+from ._panels import overlay, weeks
+from .henk_outbreak import HEADINGS
+
+SHOCKS = {"c": "Demand", "d": "Fatality", "r": "Monetary", "mu": "Lockdown"}
+RESPONDING = {
+    "consumption": ("consumption", "% of pre-epidemic level"),
+    "inflation": ("inflation", "points a year"),
+    "interest": ("policy rate", "points a year"),
+    "infected": ("infected", "% of initial population"),
+}
+# With the factor that gives each its unit.
+OBSERVED = {
+    "gdp": ("Real GDP", "100 × log change over a year", 100),
+    "expected_inflation": ("Inflation, realised in place of expected", ANNUAL, 100),
+    "shadow_rate": ("Shadow rate", ANNUAL, 100),
+    "fatalities": ("New fatalities", "a week", 1),
+    "stringency": ("Stringency of containment", "from 0 to 1", 1),
+}
+# Table 2 prints these in other units than the model's.
+SCALED = {"sigma_r": 52, "phi_y": 52, "I0": 100}
+TERMS = {
+    "consumption": "Consumption",
+    "standard": "Standard IS term",
+    "mortality": "Mortality risk",
+    "contagion": "Contagion risk",
+    "lockdown": "Lockdown risk",
+    "lasting": "Lasting level",
+    "approximation": "Approximation error",
+}
+OTHER_DATA = (
+    "Our data are public stand-ins: realised inflation replaces the authors' swap rate, and the "
+    "other series are of other vintages. How much of the gap that explains is unknown."
+)
+OTHER_ESTIMATES = "It follows from our data and estimates, which differ (Table 2)."
+
+
+def responses() -> Iterator[tuple[str, Exhibit]]:
+    moved = {label: each.outputs for label, each in experiments.responses().items()}
+    panels = {
+        (f"{shock}: {title}", unit): {k: weeks(out[f"{x}_eta_{j}"]) for k, out in moved.items()}
+        for j, shock in SHOCKS.items()
+        for x, (title, unit) in RESPONDING.items()
+    }
+    out = moved["HeNK"]
+    yield (
+        "Figure 3",
+        Exhibit(
+            panels=panels,
+            numbers=[
+                ("Demand: consumption on impact, %", "about 20", out.consumption_eta_c.iloc[0]),
+                ("Demand: inflation on impact", "below 0", out.inflation_eta_c.iloc[0]),
+                ("Demand: infected at the peak", "above 0", out.infected_eta_c.max()),
+                ("Fatality: consumption on impact", "below 0", out.consumption_eta_d.iloc[0]),
+                ("Monetary: consumption on impact", "below 0", out.consumption_eta_r.iloc[0]),
+                ("Monetary: inflation on impact", "below 0", out.inflation_eta_r.iloc[0]),
+                ("Lockdown: consumption on impact", "below 0", out.consumption_eta_mu.iloc[0]),
+                ("Lockdown: inflation on impact", "above 0", out.inflation_eta_mu.iloc[0]),
+            ],
+            notes=[
+                "One standard deviation of each shock in the first week of the outbreak, in the "
+                "nonlinear model. The paper averages over 500 draws of the other shocks; here no "
+                "other shock occurs."
+            ],
+        ),
+    )
+
+
+def estimation(data: list[Path]) -> Iterator[tuple[str, Exhibit]]:
+    seen = weeks(estimate(model, data, search=False).observed)
+    panels = {(title, unit): {"": by * seen[x]} for x, (title, unit, by) in OBSERVED.items()}
+    yield "Figure 2", Exhibit(panels=panels)
+    result = estimate(model, data, jobs=1)
+    yield "Table 2", _estimates(result)
+    yield "Figure 4", _recession(result)
+    yield "Figure 13", _counterfactual(result)
+
+
+def _estimates(result: EstimationResult) -> Exhibit:
+    table = result.table
+    factors = [SCALED.get(name, 1) for name in table.index]
+    scaled = table[["published", "published_sd", "value", "sd"]].mul(factors, axis=0)
+    names = {name: f"{name} × {factor}" for name, factor in SCALED.items()}
+    errors = {
+        "Paper's standard error": scaled.published_sd.map("{:.6f}".format),
+        "Our standard error": scaled.sd.map("{:.6f}".format, na_action="ignore").fillna(""),
+        "Flags": table["flags"],
+    }
+    return Exhibit(
+        numbers=[
+            (name, f"{row.published:.4g}", row.value, OTHER_DATA)
+            for name, row in scaled.rename(names).iterrows()
+        ],
+        table=table[[]].assign(**errors).rename(names).rename_axis("Parameter"),
+        notes=[
+            f"By the inversion filter; the log likelihood is {result.log_likelihood:.2f}. The "
+            "paper's estimates are rounded to four digits here."
+        ],
+        verified=result.converged,
+    )
+
+
+def _recession(result: EstimationResult) -> Exhibit:
+    terms = experiments.recession(result)
+    trough = terms.loc[terms.consumption.idxmin()]
+    return Exhibit(
+        panels={
+            ("Consumption and its terms in (30)", LOG_POINTS): weeks(terms).rename(columns=TERMS)
+        },
+        stacked=True,
+        numbers=[
+            ("Contagion risk at the trough", "below 0", trough.contagion, OTHER_ESTIMATES),
+            ("Standard IS term at the trough", "above 0", trough.standard, OTHER_ESTIMATES),
+            ("Lockdown risk at its largest", "about -2", terms.lockdown.min(), OTHER_ESTIMATES),
+            ("Peak infected, %", "about 2", 100 * result.paths.I.max(), OTHER_ESTIMATES),
+        ],
+        notes=["At our estimates."],
+        verified=result.converged,
+    )
+
+
+def _counterfactual(result: EstimationResult) -> Exhibit:
+    ramsey = experiments.counterfactual(result)
+    assert ramsey.equilibrium is not None
+    dates = result.observed.index
+
+    def sample(run: Any) -> Any:
+        return run.outputs.assign(new=100 * run.paths["T"]).iloc[: len(dates)].set_axis(dates)
+
+    old, new = sample(ramsey.equilibrium), sample(ramsey)
+    gap = new - old
+    names = ("consumption", "inflation", "interest", "new", "deaths", "wedge_health")
+    cost = (
+        "We penalise (r - r̄)², where (38) prints r², and match the variance in our data at our "
+        "estimates."
+    )
+    return Exhibit(
+        panels=overlay(
+            {"Taylor rule, filtered": old, "Ramsey": new}, {x: HEADINGS[x] for x in names}
+        ),
+        numbers=[
+            ("Cost of moving the rate, λ_r", "650", ramsey.parameters["lambda_r"], cost),
+            ("Ramsey less Taylor: first policy rate", "above 0", gap.interest.iloc[0]),
+            ("Ramsey less Taylor: first inflation", "below 0", gap.inflation.iloc[0]),
+            ("Ramsey less Taylor: peak new infections", "below 0", new.new.max() - old.new.max()),
+            ("Ramsey less Taylor: last policy rate", "below 0", gap.interest.iloc[-1]),
+        ],
+        notes=["At our estimates. The planner meets the filtered shocks, each as a surprise."],
+        verified=result.converged,
+    )

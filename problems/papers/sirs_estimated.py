@@ -1,0 +1,125 @@
+"""Section 5 of Hamano and Katayama: the data, the posterior and the historical decomposition."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+from optpol import EstimationResult, Exhibit, estimate, perturb
+
+from ..sirs import model
+from ..sirs.economy import POPULATION, SHOCKS
+from ..sirs.estimation import ESTIMATION
+from ._panels import weeks
+
+TABLE_2: Any = ESTIMATION.published
+PAPERS_MODE = {name: mode for name, (mode, *_) in TABLE_2.items()}
+OTHER_DATA = "The paper names no sources, so our series are public stand-ins of a later vintage."
+OTHER_READING = (
+    "The data are stand-ins, and the paper prints no measurement equations. Which of the two "
+    "matters is unknown."
+)
+# With the factor that gives each its unit.
+OBSERVED = {
+    "cases_pct": ("New infections", f"{POPULATION}, less the steady state", 1),
+    "cons_index": ("Aggregate consumption", "% from steady state", 100),
+    "hours_index": ("Aggregate hours", "% from steady state", 100),
+}
+
+
+def volatility() -> Iterator[tuple[str, Exhibit]]:
+    moments = perturb(model.set(**PAPERS_MODE)).moments()
+    relative = 100 * moments["std"] / moments.steady_state
+    yield (
+        "Footnote 9",
+        Exhibit(
+            numbers=[
+                ("New infections, 100 × T", "13.046", 100 * moments["std"]["T"]),
+                ("Consumption, %", "22.689", relative["C"]),
+                ("Hours, %", "18.84", relative["N"]),
+            ],
+            notes=["At the paper's own posterior mode. It does not state the units."],
+        ),
+    )
+
+
+def estimation(data: list[Path]) -> Iterator[tuple[str, Exhibit]]:
+    yield "Figure 5", _data(estimate(model, data, search=False).observed)
+    result = estimate(model, data, jobs=1)
+    yield "Table 2", _posterior(result)
+    yield "Figure 6", _decomposition(result)
+
+
+def _data(seen: Any) -> Exhibit:
+    spread, seen = 100 * seen.std(), weeks(seen)
+    return Exhibit(
+        panels={
+            ("New infections", POPULATION): {"New infections": seen.cases_pct},
+            ("Monthly activity", "sample mean = 1"): {
+                "Consumption": seen.cons_index,
+                "Hours": seen.hours_index,
+            },
+        },
+        numbers=[
+            ("S.d. of new infections, per 10,000", "14.0147", spread.cases_pct, OTHER_DATA),
+            ("S.d. of consumption, %", "5.0891", spread.cons_index, OTHER_DATA),
+            ("S.d. of hours, %", "4.7528", spread.hours_index, OTHER_DATA),
+        ],
+        notes=["The standard deviations are those of footnote 9."],
+    )
+
+
+def _posterior(result: EstimationResult) -> Exhibit:
+    table = result.table
+    scale = (
+        f"The paper's is {table.published['sigmaV'] / table.value['sigmaV']:.0f} times ours. It "
+        "seems to match infections in percent to T as a fraction, which is our inference."
+    )
+    numbers = [
+        (name, f"{row.published:.4f}", row.value, scale if name == "sigmaV" else OTHER_READING)
+        for name, row in table.iterrows()
+    ]
+    intervals = {
+        "Paper's 90% interval": table.apply(
+            lambda row: f"{row.published_lower:.4f} to {row.published_upper:.4f}", axis=1
+        ),
+        "Our 90% interval": table.apply(lambda row: f"{row.lower:.4f} to {row.upper:.4f}", axis=1),
+        "R-hat": table.r_hat.map("{:.3f}".format),
+        "Flags": table["flags"],
+    }
+    return Exhibit(
+        numbers=numbers,
+        table=table[[]].assign(**intervals).rename_axis("Parameter"),
+        notes=[
+            f"The posterior's mode, and its intervals from {len(result.draws):,} draws. We read "
+            "the priors' quantiles as 5% and 95%."
+        ],
+        verified=result.converged,
+    )
+
+
+def _decomposition(result: EstimationResult) -> Exhibit:
+    causes = {f"e{x}": f"{name.capitalize()} shock" for x, name in SHOCKS.items()}
+    panels = {}
+    for name, (title, unit, factor) in OBSERVED.items():
+        parts = weeks(factor * result.decomposition(name))
+        parts = parts.rename(columns=lambda cause: causes.get(cause, cause.capitalize()))
+        panels[title, unit] = {"Sum": parts.sum(axis=1), **parts}
+    cases = result.decomposition("cases_pct")[list(causes)].abs().sum()
+    technology = 100 * result.decomposition("cons_index").eA.mean()
+    return Exhibit(
+        panels=panels,
+        stacked=True,
+        numbers=[
+            (
+                "The virus's share of the shocks' effect on infections, %",
+                "about 100",
+                100 * cases.eV / cases.sum(),
+                OTHER_READING,
+            ),
+            ("Technology's mean effect on consumption, %", "above 0", technology, OTHER_READING),
+        ],
+        notes=["At our posterior's highest mode."],
+        verified=result.converged,
+    )
