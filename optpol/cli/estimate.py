@@ -65,7 +65,7 @@ def run(flags: Namespace) -> None:
     ends = [end.strip() or None for end in (flags.sample or ":").split(":")]
     if len(ends) != 2:
         raise InputError(f"--sample is '{flags.sample}'. Write FIRST:LAST, as in 2020-03:2020-12.")
-    model = model_of(flags)
+    model = model_of(flags, estimating=True)
     # Chains have a bar of their own in a terminal.
     barred = sys.stderr.isatty() and bool(getattr(model._fields["estimation"], "priors", ()))
     with showing_progress(flags.verbose, sweeping=barred):

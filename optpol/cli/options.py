@@ -19,11 +19,15 @@ from optpol.language.model import Model, equation_named
 from optpol.language.reader import NO_CHANGE, known
 
 
-def model_of(flags: Namespace) -> Model:
+def model_of(flags: Namespace, estimating: bool = False) -> Model:
     defines = dict(text.partition("=")[::2] for text in flags.define)
     model = load_model(flags.model, {name.strip(): value for name, value in defines.items()})
     for name in flags.variant:
         model = model.variant(name)
+    # The variant that is estimated may bring parameters that --set names.
+    usual = getattr(model._fields["estimation"], "variant", None) if estimating else None
+    if usual is not None and usual not in flags.variant:
+        model = model.variant(usual)
     if flags.set:
         model = model.set(**dict(_assignment("--set", text, "kappa=12.5") for text in flags.set))
     model = _with_objective(_without_equations(model, flags), flags)
