@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from optpol.language.estimation import Estimation, Observable, Prior
     from optpol.language.model import Model
     from optpol.language.news import News
+    from optpol.language.papers import Exhibit, Paper
     from optpol.language.recipes import DataRecipe, DataSource
 
 __all__ = [
@@ -35,6 +36,7 @@ __all__ = [
     "DataSource",
     "Estimation",
     "EstimationResult",
+    "Exhibit",
     "InfeasibleError",
     "InputError",
     "LinearSolution",
@@ -44,6 +46,7 @@ __all__ = [
     "OptpolError",
     "OptpolWarning",
     "Output",
+    "Paper",
     "Param",
     "Prior",
     "Responses",
@@ -80,6 +83,7 @@ _MODULES = (
     "language.estimation",
     "language.model",
     "language.news",
+    "language.papers",
     "api.models",
     "api.results",
     "api.functions",

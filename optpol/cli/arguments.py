@@ -5,7 +5,7 @@ from __future__ import annotations
 import argparse
 from typing import Any, NoReturn
 
-from optpol.cli import data, estimate, irf
+from optpol.cli import data, estimate, irf, reproduce
 from optpol.cli.flags import model_flags, output_flags, planner_flags, repeatable, solver_flags
 from optpol.cli.news import SIMULATE_EXAMPLES, news_flags, simulate_flags
 from optpol.errors import InputError
@@ -77,6 +77,7 @@ def build_parser() -> argparse.ArgumentParser:
     show = command("show", "print a model's equations and parameters, or its planner's conditions")
     check = command("check", "diagnose a model: structure, steady state, roots, equilibrium")
     data.add_flags(command("data", "build a problem's data from the publishers' files"))
+    reproduce.add_flags(command("reproduce", reproduce.PURPOSE, reproduce.EXAMPLES))
     for each in (solve, plan, simulate, tune, sweep, show, check):
         model_flags(each)
     tune.add_argument(

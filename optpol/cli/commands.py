@@ -12,7 +12,7 @@ from typing import Any
 
 import optpol
 from optpol.api.models import installed, load_model
-from optpol.cli import data, estimate, irf
+from optpol.cli import data, estimate, irf, reproduce
 from optpol.cli.news import news_of, simulation_options
 from optpol.cli.options import (
     _assignment,
@@ -152,6 +152,7 @@ COMMANDS: dict[str, Callable[[Namespace], None]] = {
     "show": show,
     "check": check,
     "data": data.run,
+    "reproduce": reproduce.run,
 }
 
 
