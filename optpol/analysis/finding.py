@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,20 +13,17 @@ from optpol.language.evaluation import Array
 from optpol.language.expressions import symbols
 from optpol.language.question import Question
 from optpol.language.structure import quoted
-from optpol.nlp.economy import Ending
 from optpol.nlp.problem import Problem, period_of
 from optpol.solvers import watch
 from optpol.solvers.calibration import calibrated_economy
 from optpol.solvers.commitment import with_promises
 from optpol.solvers.diagnosis import explained
 from optpol.solvers.equilibrium import solve_equilibrium
-from optpol.solvers.newton import newton
 from optpol.solvers.pegs import pegged_start
+from optpol.solvers.plain_paths import from_plain_paths
 from optpol.solvers.planner import other_optima, plan_near, solve_plan, unruled_start
 from optpol.solvers.roots import with_dormant
 from optpol.solvers.verification import Solution, Start, verify
-
-_FROM_FLAT = 15
 
 
 @dataclass(frozen=True)
@@ -149,13 +145,10 @@ def _equilibrium(
     problem: Problem, guess: Array | None, searching: bool, patient: bool = True
 ) -> Solution:
     watch.announce(f"solving the equilibrium over {_length(problem)}")
-    problem, setup = replace(problem, planning=False), problem.economy.setup
-    if guess is None and setup and not setup.guided:
-        # Of several equilibria, a script means the one that Newton's method finds from there.
-        ending = Ending(problem.economy.steady)
-        flat = np.tile(problem.economy.terminal(ending), (problem.horizon, 1))
-        with explained(problem), suppress(watch.Stalled):
-            guess = newton(problem.program(ending), flat, _FROM_FLAT)
+    problem = replace(problem, planning=False)
+    if guess is None and problem.economy.setup:
+        with explained(problem):
+            guess = from_plain_paths(problem)
     return solve_equilibrium(problem, guess, not searching, patient)
 
 

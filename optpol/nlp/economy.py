@@ -79,18 +79,28 @@ class Economy:
         """What is inherited, a line for each of the negative `dates`."""
         values = np.tile(self.steady if self.past is None else self.past, (len(dates), 1))
         names = list(self.spec.variables)
-        for j, name in enumerate(names):
-            if self.setup and name in self.setup.history:
-                given = self.setup.history_at(name, dates + 1)
-                values[:, j] = np.where(
-                    np.isnan(given) | (given == self.steady[j]), values[:, j], given
-                )
+        if self.setup:
+            given = self._scripted_past[np.clip(dates, -len(self._scripted_past), -1)]
+            values = np.where(np.isnan(given) | (given == self.steady), values, given)
         for symbol, expr in self.spec.initial.items():
             place, j = f"the initial value of '{to_text(symbol)}'", names.index(symbol.name)
             value = finite(expr, self.constants, place)
             self._check_domain(place, j, value)
             values[dates == symbol.shift - (symbol.name in self.spec.predetermined), j] = value
         return values
+
+    @cached_property
+    def _scripted_past(self) -> Array:
+        """A line for each period before the first, with NaN where the script says nothing."""
+        setup = self.setup
+        assert setup is not None
+        periods = np.arange(1 - max(map(len, setup.history.values())), 1)
+        return np.column_stack(
+            [
+                setup.history_at(name, periods) if name in setup.history else periods * np.nan
+                for name in self.spec.variables
+            ]
+        )
 
     def terminal(self, ending: Ending) -> Array:
         """By variable, its value after the horizon, unless it is `repeated`.

@@ -28,12 +28,13 @@ from optpol.language.structure import matching
 def chosen_instruments(spec: Spec, named: Iterable[str]) -> list[str]:
     """As many variables as there are equations missing. The optimum is the same whichever they are.
 
-    After those that the file names come the ones that look most like a policy: set by no equation
-    of their own, never dated, and in few equations.
+    After those that the file names come the ones that look most like a policy: on the left of no
+    equation, never dated, and in few equations.
     """
     used = {name: _moving(spec, r.residual) for name, r in spec.equations.items()}
     uses = {name: [s.name for s in found] for name, found in used.items()}
-    own = {r.left.name for r in spec.equations.values() if isinstance(r.left, Symbol)}
+    sides = [r.left for r in spec.equations.values() if not isinstance(r.right, Number)]
+    own = {symbol.name for symbol in symbols(*sides)}
     dated = {s.name for found in used.values() for s in found if s.shift}
     counts, first = Counter(name for names in uses.values() for name in set(names)), list(named)
     ranked = sorted(spec.variables, key=lambda n: (n not in first, n in own, n in dated, counts[n]))

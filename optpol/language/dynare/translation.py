@@ -21,6 +21,7 @@ from optpol.language.dynare.system import PathFinder, RestFinder
 from optpol.language.expressions import Call, Expr, Symbol, to_text
 from optpol.language.model import Model, scripted_model
 from optpol.language.spec import Spec
+from optpol.language.structure import quoted
 
 
 def read_dynare(
@@ -62,6 +63,9 @@ def read_dynare(
             if contents.inside(name) != name
         ),
     )
+    if contents.planner and "instruments" not in syntax.options(contents.planner)[0]:
+        note = f"The file names no instrument: {quoted(plain.instruments)} stands in for one."
+        file = replace(file, notes=(*file.notes, note))
     ran = file.ran(plain)
     arguments |= _numbers(arguments, plain, ran)
     file = _with_bounds(file, arguments, equations, plain, ran)
