@@ -177,7 +177,7 @@ def test_a_floor_and_a_supplied_rate_are_followed():
 @pytest.mark.parametrize(
     ("observables", "value", "words"),
     [
-        ({"a": "tanh(p)", "b": "u"}, 1.5, r"period 3 cannot .* only a = \S+ \(seen: 1.5\)"),
+        ({"a": "tanh(p)", "b": "u"}, 1.5, r"period 3 cannot .* only to a = \S+ \(seen: 1.5\)"),
         ({"a": "p", "b": "p^3"}, 0.1, "period 0 cannot .* do not move the observables"),
         ({"a": "p(-1)", "b": "u"}, 0.1, "period 0 cannot .* do not move the observables"),
         ({"a": "u", "b": "p"}, 7, "period 3 cannot .* take 'u' to 7, outside its domain"),

@@ -53,9 +53,11 @@ def maximise(surface: Surface, checkpoint: Checkpoint) -> tuple[Maximum, int]:
 def with_maximum(fit: Fit, maximum: Maximum, iterations: int) -> Fit:
     """The `fit` at the maximum, with standard errors, flags and what they mean."""
     names, estimates, warnings = np.array(list(fit.estimates)), {}, []
+    # Away from a maximum, the curvature says nothing about identification.
+    flat = maximum.flat & maximum.converged
     for j, name in enumerate(fit.estimates):
         error = float(maximum.errors[j])
-        flags = [ON_BOUND] * int(maximum.on_bound[j]) + [UNIDENTIFIED] * int(maximum.flat[j])
+        flags = [ON_BOUND] * int(maximum.on_bound[j]) + [UNIDENTIFIED] * int(flat[j])
         usable = maximum.converged and not flags
         estimates[name] = Estimate(float(maximum.values[j]), error if usable else None, flags=flags)
     if not maximum.converged:
@@ -64,9 +66,9 @@ def with_maximum(fit: Fit, maximum: Maximum, iterations: int) -> Fit:
             f"would still add {maximum.remaining:.2g} to the log-likelihood. Start from these "
             "values or others, fix some parameters, or narrow the bounds."
         )
-    if maximum.flat.any():
+    if flat.any():
         warnings.append(
-            f"The data do not identify {quoted(names[maximum.flat], 30)}: along some direction in "
+            f"The data do not identify {quoted(names[flat], 30)}: along some direction in "
             "them the likelihood does not fall. Their values are one choice among many."
         )
     if maximum.on_bound.any():

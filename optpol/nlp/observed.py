@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,8 +21,7 @@ from optpol.nlp.problem import Problem, period_of
 from optpol.nlp.rows import Row
 
 
-@dataclass(frozen=True, eq=False)
-class Givens:
+class Givens(NamedTuple):
     """All that follows from the parameters before any path is solved, or its derivatives."""
 
     # As an outlook's grid, but with the dates of every period's outlook.

@@ -165,7 +165,7 @@ class Filter:
         reached = zip(exact, outlook.first_rows(stalled.x)[rows], self.data[t], strict=False)
         values = ", ".join(f"{name} = {got:.4g} (seen: {seen:.4g})" for name, got, seen in reached)
         return (
-            f"the model reaches only {values}. Check that period's data and their units, or try "
+            f"the search gets only to {values}. Check that period's data and their units, or try "
             "other parameter values."
         )
 

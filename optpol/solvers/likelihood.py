@@ -17,7 +17,7 @@ from optpol.solvers.calibration import calibrated_economy
 from optpol.solvers.filtering import Filter, Step
 
 # The relative step of the differences that carry a parameter into the givens.
-_NUDGE = 1e-7
+_NUDGE = 1e-5
 
 
 @dataclass(frozen=True, eq=False)
@@ -119,17 +119,20 @@ class Likelihood:
         """The derivatives of the givens, with a last axis for the parameter."""
         sizes = np.maximum(np.abs(here.values), np.abs(self.start))
         sizes = np.where(sizes > 0, sizes, np.minimum(self.upper - self.lower, 1))
-        nudges = _NUDGE * np.where(here.values + _NUDGE * sizes > self.upper, -sizes, sizes)
-        nudged = []
-        for j, nudge in enumerate(np.diag(nudges)):
+        nudges = _NUDGE * np.where(here.values + 2 * _NUDGE * sizes > self.upper, -sizes, sizes)
+        slopes = []
+        for j, nudge in enumerate(nudges.tolist()):
             try:
-                nudged.append(self._observed.givens(self._economy(here.values + nudge)))
+                slopes.append(self._move(here, j, nudge))
             except InputError:  # A parameter that depends on this one leaves its range.
-                nudged.append(self._observed.givens(self._economy(here.values - nudge)))
-                nudges[j] *= -1
-        return Givens(
-            **{
-                name: np.stack([getattr(other, name) - base for other in nudged], -1) / nudges
-                for name, base in vars(here.givens).items()
-            }
-        )
+                slopes.append(self._move(here, j, -nudge))
+        return Givens(*(np.stack(parts, axis=-1) for parts in zip(*slopes, strict=True)))
+
+    def _move(self, here: Filtered, j: int, nudge: float) -> list[Array]:
+        """A one-sided difference of the second order, which a bound cannot spoil."""
+        step = nudge * (np.arange(len(here.values)) == j)
+        near, far = (self._observed.givens(self._economy(here.values + k * step)) for k in (1, 2))
+        return [
+            (4 * (one - base) - (two - base)) / (2 * nudge)
+            for base, one, two in zip(here.givens, near, far, strict=True)
+        ]
