@@ -134,6 +134,20 @@ def test_a_unit_root_matters_only_if_it_is_observed():
         optpol.estimate(observing(level, y="level"), data, search=False)
 
 
+def test_a_dynare_file_follows_the_estimated_parameter(tmp_path):
+    (tmp_path / "asset.mod").write_text(
+        "var x; varexo e; parameters rho half; rho = 0.2; half = rho/2;"
+        "model; x = half*x(-1) + e; end; shocks; var e; stderr 0.5; end; stoch_simul(order=1);"
+    )
+    model = observing(optpol.load_model(tmp_path / "asset.mod"), y="x")
+    y, rho = np.array([0.1, 0.9, 0.7, 0.5]), np.linspace(0.001, 0.999, 999)
+    height = stats.norm.logpdf(y[0], scale=0.5 / np.sqrt(1 - rho**2 / 4))
+    height += stats.norm.logpdf(y[1:] - np.outer(rho / 2, y[:-1]), scale=0.5).sum(axis=1)
+    height += stats.beta.logpdf(rho, 2.625, 2.625)
+    result = optpol.estimate(model, pd.DataFrame({"t": range(4), "y": y}), draws=0, jobs=1)
+    assert result.parameters["rho"] == pytest.approx(rho[height.argmax()], abs=1e-3)
+
+
 def test_stochastic_singularity_is_named():
     data = pd.DataFrame({"t": range(3), "a": [1, 2, 4], "b": [0, 1, 0], "c": [3, 1, 2]})
     with pytest.raises(InputError, match=r"3 observables have no measurement error.*2 shocks"):

@@ -76,7 +76,7 @@ def estimate(
         out: a folder that gets checkpoints, and the files at the end. The same estimation with the
             same folder resumes. `plots` and `overwrite` are those of `save`.
     """
-    study = study_of(model_of(model), horizon, as_names("fixed", fixed))
+    study = study_of(_stochastic(model_of(model)), horizon, as_names("fixed", fixed))
     sampling = _sampling(study, search, chains, draws, seed)
     if horizon is not None and study.filter == "kalman":
         raise InputError("the first-order solution has no horizon. Leave that option out.")
@@ -136,6 +136,15 @@ def estimate(
         save_estimation(estimated, folder, plots, overwrite)
     _warn(estimated.fit.warnings, 3)
     return EstimationResult(estimated)
+
+
+def _stochastic(model: Model) -> Model:
+    """A Dynare file is taken as at its last stoch_simul, as for impulse responses."""
+    if not model._spec.script:
+        return model
+    from optpol.language.dynare.translation import for_responses
+
+    return for_responses(model)
 
 
 def _filter(study: Study) -> ModuleType:

@@ -150,7 +150,7 @@ def _posterior(figure: Figure, estimated: Estimated) -> Figure:
                 backend="matplotlib",
                 show=False,
                 # Repeated draws would make the default bandwidth too narrow.
-                bw=float(1.3 * draws.std() * draws.size**-0.2),
+                bw=float(0.8 * draws.std() * draws.size**-0.2),
                 plot_kwargs={"color": _INK},
             )
             handles["Posterior"] = axes.lines[-1]

@@ -201,6 +201,3 @@ def is_of(value: Any, kind: Any) -> bool:
 
 def damaged(path: Path, why: str) -> InputError:
     return InputError(f"{path} is damaged: {why}. Restore it, or solve the run again.")
-
-
-_report_files, _write = report_files, write_stored
