@@ -132,6 +132,17 @@ def test_a_question_is_added_from_the_command_line(taxed, tmp_path, capsys):
         assert message in " ".join(capsys.readouterr().err.split())
 
 
+def test_an_exogenous_variable_becomes_the_instrument(taxed, tmp_path):
+    text = TAXED.replace(" tax; varexo a;", "; varexo a tax;").replace("0 = tax - rate;", "")
+    taxed.write_text(text.replace("a = 1;", "a = 1; tax = rate;").replace("- tax)", "- tax(+1))"))
+    model = load_model(taxed).update(welfare=Welfare("log(c)", discount=0.9)).set(rate=0.3)
+    assert_same(solve(model.update(instruments=["tax"])).paths, solve(model).paths)
+    taxed.write_text(text.replace("a = 1;", "a = 1; tax = rate;"))
+    question = ["--instruments", "tax", "--objective", "log(c)", "--discount", "0.9", "--no-plots"]
+    assert main(["plan", str(taxed), *question, "--out", str(tmp_path / "o")]) == 0
+    assert_first_best(pd.read_csv(tmp_path / "o" / "paths.csv"))
+
+
 def test_tune_and_sweep_move_the_steady_state(taxed):
     model = load_model(taxed).update(welfare=Welfare("log(c)", discount=0.9))
     assert tune(model, "rate").parameters["rate"] == pytest.approx(0, abs=1e-3)

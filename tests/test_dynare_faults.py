@@ -127,6 +127,17 @@ def test_what_follows_the_last_simulation_costs_nothing(run):
     assert "skipped: m.mod, lines 9-" in " ".join(result.notes)
 
 
+def test_a_later_simulation_in_matlab_is_not_passed_over(run):
+    loop = "verbatim;\nfor r = [0.6 0.8], set_param_value('a', r); {}; end\nend;\n"
+    again = run(HEAD, MODEL, SHOCK, SIMUL, loop.format("perfect_foresight_solver"))
+    assert again.paths["x"][2] == pytest.approx(0.8)
+    shown = run(HEAD, MODEL, SHOCK, SIMUL, loop.format("disp('a; perfect_foresight_solver;')"))
+    assert shown.paths["x"][2] == pytest.approx(0.5)
+    for call in ("oo_ = perfect_foresight_solver_core(M_, options_, oo_)", "eval('sim1()')"):
+        with pytest.raises(InputError, match=r"line 10: .*MATLAB simulates by itself"):
+            run(HEAD, MODEL, SHOCK, SIMUL, loop.format(call))
+
+
 def test_a_parameter_without_a_value_can_be_set(tmp_path):
     (tmp_path / "m.mod").write_text(HEAD.replace("a = 0.5;", "") + MODEL + SHOCK + SIMUL)
     assert solve(load_model(tmp_path / "m.mod").set(a=0.25)).paths["x"][2] == pytest.approx(0.25)

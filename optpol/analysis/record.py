@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import platform
+import sys
 from collections.abc import Mapping
 from functools import cache
 from importlib import metadata
@@ -71,7 +72,12 @@ def record(solution: Solution, warnings: list[str]) -> Run:
         max_residual=float(solution.checks["max_residual"]),
         solve_seconds=0.0,
         iterations=0,
-        parameters=dict(problem.economy.parameters),
+        # A script may use an infinite parameter, for which JSON has no word.
+        parameters={
+            name: min(max(value, -sys.float_info.max), sys.float_info.max)
+            for name, value in problem.economy.parameters.items()
+            if not math.isnan(value)
+        },
         warnings=[
             *scripts_warnings(problem),
             *warnings,

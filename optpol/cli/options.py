@@ -44,6 +44,9 @@ def _without_equations(model: Model, flags: Namespace) -> Model:
     lists += [text.partition("=")[2] for text in getattr(flags, "regime", ())]
     named = dict.fromkeys(name for text in lists for name in names_in(text) or () if name != "none")
     new = [name for name in named if name not in spec.controls]
+    if spec.script and (exogenous := [name for name in new if name in spec.exogenous]):
+        model = model.update(instruments=[*spec.instruments, *exogenous])
+        return _without_equations(model, flags)
     dropped = [
         known(equation_named(key, written), written, "--drop names", "equation")
         for key in flags.drop

@@ -19,6 +19,7 @@ from optpol.language.declarations import (
     Welfare,
 )
 from optpol.language.innovations import check_innovations
+from optpol.language.promotion import promoted_fields
 from optpol.language.reader import NO_CHANGE, known, read_spec
 from optpol.language.script import Script
 from optpol.language.structure import check_structure
@@ -167,6 +168,8 @@ class Model:
                 }
             merges = isinstance(change, dict) and key not in _PLAIN
             fields[key] = _merged(key, fields[key], change) if merges else change
+        if self._script:
+            fields |= promoted_fields(fields, self._script.plans)
         replaced = {name: old[name] for name in changes.get("parameters", ()) if name in old}
         replaced = {
             name: value

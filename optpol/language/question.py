@@ -114,6 +114,11 @@ def planner_question(
     if not names:
         raise InputError("the planner has no instrument. Name one, or give the model `rules`.")
     for name in names:
+        if spec.script and name in spec.exogenous:
+            raise InputError(
+                f"'{name}' is exogenous. Hand it to the planner first, with "
+                f"model.update(instruments=['{name}'])."
+            )
         known(name, spec.controls, "the planner is to set", "instrument")
     added = read_constraints(as_mapping("constraints", constraints), spec.scope, spec.first_period)
     kept = [c for c in spec.constraints if all(c.name != other.name for other in added)]

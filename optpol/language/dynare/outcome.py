@@ -86,6 +86,7 @@ class Outcome:
         """The zeros of histval count only where an equation reads them."""
         state, system = self._state, self._system
         lagged = {Symbol(s.name, k + 1) for s in system.used for k in range(s.shift, 0)}
+        self._first |= {s: self._rest[s] for s in self._first if s.name in system.added}
         unlisted = [s for s, v in self._first.items() if v == 0 and s not in state.listed]
         zeroed = [s for s in unlisted if s in lagged and self._rest[s] != 0]
         if zeroed:

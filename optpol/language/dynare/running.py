@@ -24,6 +24,7 @@ from optpol.language.dynare.steps import Run
 from optpol.language.dynare.system import PathFinder, RestFinder, System
 from optpol.language.evaluation import number
 from optpol.language.expressions import Call, Expr, Number, Relation, Symbol
+from optpol.language.promotion import demoted, given, promoted_setup
 from optpol.language.script import Setup
 from optpol.language.spec import Criterion, Experiment, Spec, finite, in_order_of_use
 
@@ -97,12 +98,17 @@ class File:
         return {name: values[name] for name in spec.parameters}
 
     def setup(self, spec: Spec, parameters: Mapping[str, float]) -> Setup:
-        return self.ran(spec, parameters).setup
+        return promoted_setup(self.ran(spec, parameters).setup, self._promoted(spec))
+
+    def _promoted(self, spec: Spec) -> list[str]:
+        exogenous = map(self.contents.inside, self.contents.of_kind("exogenous"))
+        return [name for name in exogenous if name in spec.variables]
 
     def completed(self, spec: Spec) -> Spec:
         values = spec.values()
         ran = self.ran(spec, values)
-        state, names = ran.stochastic, ran.state.system.exogenous
+        state = ran.stochastic
+        names = [given(n) if n in spec.variables else n for n in state.system.exogenous]
         matrix = state.arrays[COVARIANCE]
         if self.perturbed and not (np.isfinite(matrix).all() and (np.diag(matrix) >= 0).all()):
             if COVARIANCE in state.causes:
@@ -139,6 +145,8 @@ class File:
 
     def ran(self, spec: Spec, pins: Mapping[str, float] | None = None) -> Ran:
         """The run with these values for the parameters; by default, with the file's own."""
+        if promoted := self._promoted(spec):
+            spec = demoted(spec, promoted)
         model = (
             *(tuple(part.items()) for part in (spec.equations, spec.rules, spec.criteria)),
             *(tuple(part) for part in (spec.variables, spec.instruments, spec.exogenous.values())),

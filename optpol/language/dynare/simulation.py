@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from optpol.errors import InputError
 from optpol.language.dynare import resting, shocks
 from optpol.language.dynare.matlab import Unknown, Workspace
 from optpol.language.dynare.outcome import Outcome
@@ -38,8 +37,6 @@ def set_up(state: State, workspace: Workspace, line: Line) -> None:
         raise line.error(f"{periods:,} periods are too many for this model. Give fewer.")
     if HISTORY in arrays and START in arrays:
         raise line.error("histval and endval cannot be used together. Put the end in initval.")
-    if state.option("simul.endval_steady"):
-        resting.steady(state, workspace, line)
     before = state.constants()
     resting.stated_steady_state(state, workspace)
     for name, now in state.constants().items():
@@ -48,10 +45,7 @@ def set_up(state: State, workspace: Workspace, line: Line) -> None:
                 f"As in Dynare, steady_state_model replaces the value of '{name}' "
                 f"({state.stated[name].place}) by {now:.6g}. To start elsewhere, use histval."
             ] = None
-    try:
-        resting.settle_added(state)
-    except InputError as error:
-        state.failure = state.failure or error
+    resting.settle_added(state)
     state.rely()
     path = np.tile(arrays[STEADY], length)
     path[:, : system.lag] = arrays.get(HISTORY, arrays.get(START, arrays[STEADY]))
@@ -60,6 +54,13 @@ def set_up(state: State, workspace: Workspace, line: Line) -> None:
     arrays[PATH], arrays[EXOGENOUS_PATH] = path, shocks.applied(state, exogenous, periods)
     state.causes.pop(PATH, None)
     state.guided = False
+
+
+def end_at_rest(state: State, workspace: Workspace, line: Line) -> None:
+    resting.steady(state, workspace, line)
+    state.rely()
+    path = state.arrays[PATH] = state.arrays[PATH].copy()
+    path[:, state.system.lag :] = state.arrays[STEADY]
 
 
 def leave_unsolved(state: State, workspace: Workspace, line: Line) -> None:

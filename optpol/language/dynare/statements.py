@@ -10,13 +10,15 @@ import re
 from bisect import bisect_right
 from collections.abc import Container, Iterator, Sequence
 from dataclasses import dataclass, replace
-from itertools import accumulate
+from itertools import accumulate, chain
 
 from optpol.errors import InputError
 from optpol.language.dynare.commands import BLOCKS, KEYWORDS
 from optpol.language.dynare.source import Line, excerpt
 
 ASSIGNMENT = "="
+# Stands for a line of MATLAB that simulates by means that are not followed here.
+HIDDEN_SIMULATION = "[simulation]"
 
 _GAP = re.compile(r"(?:[\s;]+|(?://|%)[^\n]*|/\*.*?\*/)*+", re.DOTALL)
 _START = re.compile(r"([A-Za-z_]\w*)\s*(=(?!=)|\.)?")
@@ -25,6 +27,15 @@ _IN_MATLAB = re.compile(r"""(?<![\w)\]}.'])'(?:[^'\n]|'')*'|"[^"\n]*"|//[^\n]*|%
 _END = re.compile(r"\bend\s*;|\Z", re.IGNORECASE)
 # The only keywords that are assigned to. Any other is then the name of a MATLAB variable.
 _SET = re.compile(r"sigma_e\s*=|periods\s*=\s*\d+\s*;", re.IGNORECASE)
+_INERT = re.compile(r"""(?<![\w)\]}.'])'(?:[^'\n]|'')*'|"[^"\n]*"|%.*""")
+_CALL = re.compile(
+    r"(?:^|(?<=[;,]))\s*+(?:(?:oo_|\[oo_\b[\w ,~]*\])\s*=\s*)?"
+    r"(steady|perfect_foresight_setup|perfect_foresight_solver)"
+    r"\s*+(?:\(\s*(?:M_\s*,\s*options_\s*,\s*oo_\s*)?\)\s*)?(?:[;,]|$)"
+)
+_SIMULATES = re.compile(
+    r"(?<![\w.])(?:perfect_foresight_(?:solver|simulation)\w*|sim1\w*\s*\(|det_cond_forecast)"
+)
 
 
 @dataclass(frozen=True)
@@ -65,12 +76,12 @@ class Scanner:
             if word in self._declared and follows == "=":
                 yield self._statement(ASSIGNMENT)
             elif word.lower() not in KEYWORDS or (follows and not _SET.match(self._text, self._at)):
-                yield from self._matlab()
+                yield from chain.from_iterable(map(_with_calls, self._matlab()))
             else:
                 self._at += len(word)
                 head = self._statement(word.lower())
                 if head.keyword == "verbatim":
-                    yield from self._verbatim()
+                    yield from chain.from_iterable(map(_with_calls, self._verbatim()))
                 else:
                     yield replace(head, body=self._body(head)) if head.keyword in BLOCKS else head
 
@@ -138,3 +149,15 @@ class Scanner:
                 line, text = self._lines[self._row(self._at)], ""
             elif token[0] in "'\"":
                 text += token
+
+
+def _with_calls(line: Line) -> Iterator[Statement | Line]:
+    """Dynare's commands are MATLAB functions too, and a line may call them as such."""
+    code, at = _INERT.sub(lambda inert: " " * len(inert[0]), line.text), 0
+    for call in _CALL.finditer(code):
+        yield replace(line, text=line.text[at : call.start()])
+        yield Statement(call[1], "", (line,))
+        at = call.end()
+    if _SIMULATES.search(line.text if re.search(r"\bf?evalc?\b", code) else code, at):
+        yield Statement(HIDDEN_SIMULATION, "", (line,))
+    yield replace(line, text=line.text[at:]) if at else line

@@ -13,7 +13,7 @@ from optpol.language.dynare.calculator import Calculator
 from optpol.language.dynare.commands import COMPUTING, IDLE, KEYWORDS
 from optpol.language.dynare.contents import DISCOUNT
 from optpol.language.dynare.matlab import Step, Unknown, Workspace
-from optpol.language.dynare.simulation import leave_unsolved, set_up, solve_now
+from optpol.language.dynare.simulation import end_at_rest, leave_unsolved, set_up, solve_now
 from optpol.language.dynare.source import Line, excerpt
 from optpol.language.dynare.state import (
     EXOGENOUS,
@@ -24,7 +24,7 @@ from optpol.language.dynare.state import (
     STEADY,
     State,
 )
-from optpol.language.dynare.statements import ASSIGNMENT, Statement
+from optpol.language.dynare.statements import ASSIGNMENT, HIDDEN_SIMULATION, Statement
 from optpol.language.dynare.system import System
 from optpol.language.evaluation import number
 from optpol.language.expressions import Symbol
@@ -35,7 +35,13 @@ _NUMBERS |= {"stack_solve_algo": "stack_solve_algo"}
 _SWITCHES = {name: name for name in ("linear_approximation", "loglinear", "relative_irf")}
 _SWITCHES |= {"lmmcp": "lmmcp.status", "nocheck": "steadystate.nocheck"}
 _SWITCHES |= {"endval_steady": "simul.endval_steady"}
-_SIMULATIONS = ("simul", "perfect_foresight_solver", "stoch_simul", "ramsey_policy")
+_SIMULATIONS = (
+    "simul",
+    "perfect_foresight_solver",
+    "stoch_simul",
+    "ramsey_policy",
+    HIDDEN_SIMULATION,
+)
 
 
 class Run:
@@ -50,6 +56,7 @@ class Run:
         self.reached: dict[str, tuple[State, Line]] = {}
         self._actions = {
             ASSIGNMENT: self._assign,
+            HIDDEN_SIMULATION: self._hidden_simulation,
             **dict.fromkeys(["initval", "endval"], self._values),
             **dict.fromkeys(["shocks", "mshocks", "sigma_e"], self._shocks),
             **dict.fromkeys(["ramsey_model", "ramsey_policy"], self._planner),
@@ -113,6 +120,7 @@ class Run:
             raise block.error("learnt_in is not supported. Give the values that are foreseen.")
         if block.keyword == "endval":
             state.rely()
+            resting.settle_added(state)
             state.arrays |= {START: state.arrays[STEADY], EXOGENOUS_START: state.arrays[EXOGENOUS]}
         for statement in block.body:
             name, part = syntax.assignment(statement)
@@ -177,7 +185,10 @@ class Run:
     def _planner(self, statement: Statement) -> None:
         discount = self._options(statement)[0].get("planner_discount")
         if discount is not None:
-            self._set_parameter(DISCOUNT, self._calculator.scalar(discount))
+            value = self._calculator.scalar(discount)
+            if isinstance(value, float) and not 0 < value <= 1:
+                raise discount.error(f"planner_discount is {value:g}. Give one above 0, up to 1.")
+            self._set_parameter(DISCOUNT, value)
         elif not self.state.assignments[DISCOUNT]:
             self._set_parameter(DISCOUNT, 1.0)
         if statement.keyword == "ramsey_policy":
@@ -208,6 +219,11 @@ class Run:
             self.reached.setdefault("end", (self._snapshot(), statement.line))
         self.workspace.distrust(statement.line, reason)
 
+    def _hidden_simulation(self, statement: Statement) -> None:
+        reason = "MATLAB simulates by itself; write perfect_foresight_solver as a statement instead"
+        self.workspace.distrust(statement.line, reason)
+        self.reached["path"] = self._snapshot(), statement.line
+
     def _set_up(self, statement: Statement) -> None:
         self._options(statement)
         set_up(self.state, self.workspace, statement.line)
@@ -220,6 +236,8 @@ class Run:
             self._options(statement)
         if PATH not in state.arrays:
             raise statement.error("nothing is set up. Put perfect_foresight_setup before this.")
+        if state.option("simul.endval_steady"):
+            end_at_rest(state, self.workspace, statement.line)
         self.reached["path"] = self._snapshot(), statement.line
         if self._eager:
             solve_now(state, self.workspace, statement.line)
