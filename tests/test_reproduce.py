@@ -2,6 +2,7 @@
 
 import json
 import os
+import shutil
 import subprocess
 import sys
 import warnings
@@ -222,6 +223,12 @@ def test_papers_join_a_folder_and_replace_nothing_unasked(cli, install):
     assert Path("README.md").read_text() == "mine" and not Path("toy").exists()
 
 
+def test_a_stored_paper_stays_in_the_index(cli, install, root):
+    shutil.copytree(root / "tests" / "stored" / "reproduction_format_1", "out")
+    assert cli("reproduce", "--out", "out", "--jobs", 1, "--no-plots")[0] == 0
+    assert stored("")["papers"]["earlier"] == stored("")["papers"]["toy"]
+
+
 @pytest.mark.parametrize(
     ("printed", "agreeing", "differing"),
     [
@@ -268,4 +275,4 @@ def test_hamano_and_katayama_without_plots(tmp_path):
     assert numbers.ours["Figure 4", "ξ = 0.5: trough of C, %"] == pytest.approx(-49.4, abs=0.05)
     items = json.loads((tmp_path / "out/sirs/summary.json").read_text())["items"]
     skipped = [label for label, item in items.items() if item["status"] != "done"]
-    assert skipped == ["Table 2", "Figure 5", "Figure 6"]
+    assert skipped == ["Table 2", "Table 2, rescaled", "Figure 5", "Figure 6"]

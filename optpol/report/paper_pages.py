@@ -32,7 +32,9 @@ _COUNTS = {
 _MORE_STYLE = """
 h2 { margin-top: 2em; font-size: 1.2em }
 p { max-width: 58em }
+h1 { font-size: 1.6em }
 th, td { text-align: left }
+td:first-child { min-width: 19em }
 .number { text-align: right; white-space: nowrap; font-variant-numeric: tabular-nums }
 th.number { white-space: normal }
 .differs { background: rgba(255,160,0,.12) }
@@ -74,7 +76,7 @@ def _item_blocks(label: str, item: Item) -> Iterator[Block]:
         for n in item.numbers:
             reason = "as above" if n.reason == before and len(before) > 40 else n.reason
             rows.append([n.quantity, n.paper, n.shown, n.verdict, reason])
-            before = n.reason
+            before = n.reason or before
         filled = [k for k, column in enumerate(zip(*rows, strict=True)) if any(column[1:])]
         numeric = [filled.index(k) for k in (1, 2) if k in filled]
         yield "table", ([[row[k] for k in filled] for row in rows], numeric)

@@ -21,7 +21,7 @@ _PAGES = ("report.html", "README.md", "numbers.csv")
 
 def check_room(folder: Path, papers: Iterable[Paper], overwrite: bool) -> None:
     """Another paper may join those in `folder`; to replace one takes `overwrite`."""
-    check_destination(folder, overwrite or bool(_summary(folder, "papers")), _INDEX)
+    check_destination(folder, overwrite or bool(_summary(folder, "reproduction")), _INDEX)
     for paper in papers:
         figures = [f"{stem_of(label)}.{end}" for label in paper.contents for end in ("png", "csv")]
         check_destination(folder / paper.name, overwrite, [*_PAGES, *figures])
@@ -74,7 +74,7 @@ def _save_index(folder: Path, counted: Iterable[str]) -> None:
             continue  # Something else lies there.
     blocks = list(index_blocks(papers))
     files = dict(zip(_INDEX, [as_html(blocks), as_markdown(blocks)], strict=True))
-    write_stored(folder, files, {"kind": "papers", "papers": papers}, True)
+    write_stored(folder, files, {"kind": "reproduction", "papers": papers}, True)
 
 
 def _summary(folder: Path, kind: str) -> dict[str, Any]:

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from optpol import EstimationResult, Exhibit, estimate
+from optpol import EstimationResult, Exhibit, estimate, solve
 
 from ..henk import ANNUAL, LOG_POINTS, experiments, model
 from ._panels import overlay, weeks
@@ -21,7 +21,7 @@ RESPONDING = {
 }
 # With the factor that gives each its unit.
 OBSERVED = {
-    "gdp": ("Real GDP", "100 × log change over a year", 100),
+    "gdp": ("Real GDP", "100 × log change a year", 100),
     "expected_inflation": ("Inflation, realised in place of expected", ANNUAL, 100),
     "shadow_rate": ("Shadow rate", ANNUAL, 100),
     "fatalities": ("New fatalities", "a week", 1),
@@ -40,7 +40,7 @@ TERMS = {
 }
 OTHER_DATA = (
     "Our data are public stand-ins: realised inflation replaces the authors' swap rate, and the "
-    "other series are of other vintages. How much of the gap that explains is unknown."
+    "paper does not give the vintages of the others. Whether that explains it all is unknown."
 )
 OTHER_ESTIMATES = "It follows from our data and estimates, which differ (Table 2)."
 
@@ -53,14 +53,17 @@ def responses() -> Iterator[tuple[str, Exhibit]]:
         for x, (title, unit) in RESPONDING.items()
     }
     out = moved["HeNK"]
+    unshocked = solve(model.variant("estimated")).outputs.infected.to_numpy()[: len(out)]
+    plain = f"unknown. Without the epidemic it is {moved['NK'].inflation_eta_c.iloc[0]:.2f}."
+    rise = 100 * (out.infected_eta_c / unshocked).max()
     yield (
         "Figure 3",
         Exhibit(
             panels=panels,
             numbers=[
                 ("Demand: consumption on impact, %", "about 20", out.consumption_eta_c.iloc[0]),
-                ("Demand: inflation on impact", "below 0", out.inflation_eta_c.iloc[0]),
-                ("Demand: infected at the peak", "above 0", out.infected_eta_c.max()),
+                ("Demand: inflation on impact", "below 0", out.inflation_eta_c.iloc[0], plain),
+                ("Demand: largest rise of the infected, %", "about 30", rise),
                 ("Fatality: consumption on impact", "below 0", out.consumption_eta_d.iloc[0]),
                 ("Monetary: consumption on impact", "below 0", out.consumption_eta_r.iloc[0]),
                 ("Monetary: inflation on impact", "below 0", out.inflation_eta_r.iloc[0]),
@@ -77,16 +80,17 @@ def responses() -> Iterator[tuple[str, Exhibit]]:
 
 
 def estimation(data: list[Path]) -> Iterator[tuple[str, Exhibit]]:
-    seen = weeks(estimate(model, data, search=False).observed)
+    given = estimate(model, data, search=False)
+    seen = weeks(given.observed)
     panels = {(title, unit): {"": by * seen[x]} for x, (title, unit, by) in OBSERVED.items()}
     yield "Figure 2", Exhibit(panels=panels)
     result = estimate(model, data, jobs=1)
-    yield "Table 2", _estimates(result)
-    yield "Figure 4", _recession(result)
+    yield "Table 2", _estimates(given, result)
+    yield "Figure 4", _recession(given, result)
     yield "Figure 13", _counterfactual(result)
 
 
-def _estimates(result: EstimationResult) -> Exhibit:
+def _estimates(given: EstimationResult, result: EstimationResult) -> Exhibit:
     table = result.table
     factors = [SCALED.get(name, 1) for name in table.index]
     scaled = table[["published", "published_sd", "value", "sd"]].mul(factors, axis=0)
@@ -98,33 +102,39 @@ def _estimates(result: EstimationResult) -> Exhibit:
     }
     return Exhibit(
         numbers=[
-            (name, f"{row.published:.4g}", row.value, OTHER_DATA)
+            (name, f"{row.published:#.4g}", row.value, OTHER_DATA)
             for name, row in scaled.rename(names).iterrows()
         ],
         table=table[[]].assign(**errors).rename(names).rename_axis("Parameter"),
         notes=[
-            f"By the inversion filter; the log likelihood is {result.log_likelihood:.2f}. The "
-            "paper's estimates are rounded to four digits here."
+            "By the inversion filter. On our data the log likelihood is "
+            f"{result.log_likelihood:.1f} at our estimates and {given.log_likelihood:.1f} at the "
+            "paper's, which are rounded to four digits here."
         ],
         verified=result.converged,
     )
 
 
-def _recession(result: EstimationResult) -> Exhibit:
-    terms = experiments.recession(result)
-    trough = terms.loc[terms.consumption.idxmin()]
+def _recession(given: EstimationResult, result: EstimationResult) -> Exhibit:
+    panels, numbers = {}, []
+    for at, run, reason in (
+        ("At the paper's estimates", given, OTHER_DATA),
+        ("At our estimates", result, OTHER_ESTIMATES),
+    ):
+        terms = experiments.recession(run)
+        trough = terms.loc[terms.consumption.idxmin()]
+        panels[at, LOG_POINTS] = weeks(terms).rename(columns=TERMS)
+        numbers += [
+            (f"{at}: contagion risk at the trough", "below 0", trough.contagion, reason),
+            (f"{at}: standard IS term at the trough", "above 0", trough.standard, reason),
+            (f"{at}: largest lockdown risk", "about -2", terms.lockdown.min(), reason),
+            (f"{at}: peak infected, %", "about 2", 100 * run.paths.I.max(), reason),
+        ]
     return Exhibit(
-        panels={
-            ("Consumption and its terms in (30)", LOG_POINTS): weeks(terms).rename(columns=TERMS)
-        },
+        panels=panels,
         stacked=True,
-        numbers=[
-            ("Contagion risk at the trough", "below 0", trough.contagion, OTHER_ESTIMATES),
-            ("Standard IS term at the trough", "above 0", trough.standard, OTHER_ESTIMATES),
-            ("Lockdown risk at its largest", "about -2", terms.lockdown.min(), OTHER_ESTIMATES),
-            ("Peak infected, %", "about 2", 100 * result.paths.I.max(), OTHER_ESTIMATES),
-        ],
-        notes=["At our estimates."],
+        numbers=numbers,
+        notes=["The terms of equation (30), as expected in each week, from our data."],
         verified=result.converged,
     )
 
@@ -140,6 +150,13 @@ def _counterfactual(result: EstimationResult) -> Exhibit:
     old, new = sample(ramsey.equilibrium), sample(ramsey)
     gap = new - old
     names = ("consumption", "inflation", "interest", "new", "deaths", "wedge_health")
+    notes = ["At our estimates. The planner meets the filtered shocks, each as a surprise."]
+    if negative := (new.deaths.diff() < 0).sum():
+        notes.append(
+            f"Deaths fall in {negative} weeks under Ramsey, which cannot be. The paper's fatality "
+            "shock adds to the rate, and with fewer infected the filtered shocks make that "
+            "negative. Read those weeks with care."
+        )
     cost = (
         "We penalise (r - r̄)², where (38) prints r², and match the variance in our data at our "
         "estimates."
@@ -155,6 +172,6 @@ def _counterfactual(result: EstimationResult) -> Exhibit:
             ("Ramsey less Taylor: peak new infections", "below 0", new.new.max() - old.new.max()),
             ("Ramsey less Taylor: last policy rate", "below 0", gap.interest.iloc[-1]),
         ],
-        notes=["At our estimates. The planner meets the filtered shocks, each as a surprise."],
+        notes=notes,
         verified=result.converged,
     )

@@ -11,7 +11,7 @@ from ..data.sirs import recipe
 from ..sirs import model
 from ..sirs.economy import DEVIATION, PLOTTED, VARIABLES
 from ._panels import overlay
-from .sirs_estimated import estimation, volatility
+from .sirs_estimated import estimation, rescaled, volatility
 
 TABLE_1 = {
     **{"S": "0.8", "I": "0.0038", "R": "0.1962", "T": "0.0015"},
@@ -140,6 +140,7 @@ paper = Paper(
         "Section 3.1": "Calibrated parameters",
         "Table 1": "The infectious steady state",
         "Table 2": "Posterior estimates",
+        "Table 2, rescaled": "The mode with infections on the paper's apparent scale",
         "Figure 1": "Responses to an infection shock",
         "Figure 2": "Responses to a technology shock",
         "Figure 3": "Responses to a consumption-tax shock",
@@ -155,7 +156,10 @@ paper = Paper(
         steady_state: ["Table 1", "Section 3.1"],
         volatility: ["Footnote 9"],
     },
-    data_recipes={estimation: ["Figure 5", "Table 2", "Figure 6"]},
+    data_recipes={
+        estimation: ["Figure 5", "Table 2", "Figure 6"],
+        rescaled: ["Table 2, rescaled"],
+    },
     model=model,
     credit=list(dict.fromkeys(source.credit for source in recipe.sources.values())),
 )

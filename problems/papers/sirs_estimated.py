@@ -20,6 +20,10 @@ OTHER_READING = (
     "The data are stand-ins, and the paper prints no measurement equations. Which of the two "
     "matters is unknown."
 )
+SCALE = (
+    "The paper seems to match infections in percent to T as a fraction: see the next table. And "
+    "our data are stand-ins."
+)
 # With the factor that gives each its unit.
 OBSERVED = {
     "cases_pct": ("New infections", f"{POPULATION}, less the steady state", 1),
@@ -51,6 +55,21 @@ def estimation(data: list[Path]) -> Iterator[tuple[str, Exhibit]]:
     yield "Figure 6", _decomposition(result)
 
 
+def rescaled(data: list[Path]) -> Iterator[tuple[str, Exhibit]]:
+    result = estimate(model.variant("fraction"), data, draws=0, jobs=1)
+    note = (
+        "The mode when infections in percent are matched to T as a fraction, which makes them a "
+        "hundred times too many. We infer that the paper does so; it prints no measurement "
+        "equations."
+    )
+    exhibit = Exhibit(numbers=_modes(result, OTHER_DATA), notes=[note], verified=result.converged)
+    yield "Table 2, rescaled", exhibit
+
+
+def _modes(result: EstimationResult, reason: str) -> list[tuple[str, str, float, str]]:
+    return [(n, f"{row.published:.4f}", row.value, reason) for n, row in result.table.iterrows()]
+
+
 def _data(seen: Any) -> Exhibit:
     spread, seen = 100 * seen.std(), weeks(seen)
     return Exhibit(
@@ -72,14 +91,6 @@ def _data(seen: Any) -> Exhibit:
 
 def _posterior(result: EstimationResult) -> Exhibit:
     table = result.table
-    scale = (
-        f"The paper's is {table.published['sigmaV'] / table.value['sigmaV']:.0f} times ours. It "
-        "seems to match infections in percent to T as a fraction, which is our inference."
-    )
-    numbers = [
-        (name, f"{row.published:.4f}", row.value, scale if name == "sigmaV" else OTHER_READING)
-        for name, row in table.iterrows()
-    ]
     intervals = {
         "Paper's 90% interval": table.apply(
             lambda row: f"{row.published_lower:.4f} to {row.published_upper:.4f}", axis=1
@@ -89,11 +100,13 @@ def _posterior(result: EstimationResult) -> Exhibit:
         "Flags": table["flags"],
     }
     return Exhibit(
-        numbers=numbers,
+        numbers=_modes(result, SCALE),
         table=table[[]].assign(**intervals).rename_axis("Parameter"),
         notes=[
             f"The posterior's mode, and its intervals from {len(result.draws):,} draws. We read "
-            "the priors' quantiles as 5% and 95%."
+            "the priors' quantiles as 5% and 95%. The modes of the preference and disutility "
+            "shocks are their priors' own, in the paper too. The command estimate lists every "
+            "local mode."
         ],
         verified=result.converged,
     )
