@@ -159,7 +159,7 @@ def _counterfactual(result: EstimationResult) -> Exhibit:
         )
     cost = (
         "We penalise (r - r̄)², where (38) prints r², and match the variance in our data at our "
-        "estimates."
+        "estimates. Even a near value would be no replication."
     )
     return Exhibit(
         panels=overlay(
