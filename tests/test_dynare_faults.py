@@ -66,7 +66,7 @@ def test_a_variable_that_no_equation_pins_down(run):
 
 def test_a_minimum_that_does_not_look_like_a_loss(run):
     model = "model; y = x + e; end; planner_objective exp(x) + exp(-y);"
-    with pytest.raises(SolveError, match="no maximum"):
+    with pytest.raises(SolveError, match="Dynare would return.*stationary point but no maximum"):
         run(HEAD, model, "ramsey_model(planner_discount=0.9); steady;", SHOCK, "simul(periods=3);")
 
 

@@ -20,7 +20,7 @@ from optpol.solvers.commitment import with_promises
 from optpol.solvers.diagnosis import explained
 from optpol.solvers.equilibrium import solve_equilibrium
 from optpol.solvers.pegs import pegged_start
-from optpol.solvers.plain_paths import from_plain_paths
+from optpol.solvers.plain_paths import from_plain_paths, stationary_from_flat
 from optpol.solvers.planner import other_optima, plan_near, solve_plan, unruled_start
 from optpol.solvers.roots import with_dormant
 from optpol.solvers.verification import Solution, Start, verify
@@ -91,6 +91,8 @@ def _find(
             raise
         except SolveError:
             pass
+    if planner.scripted and path is None and starts == 1:
+        return Found(_scripts_plan(planner))
     baseline, failure = baseline_of(problem)
     if baseline is None:
         start = pegged_start(planner) if planner.scripted else unruled_start(planner)
@@ -106,6 +108,31 @@ def _find(
     optima += other_optima(planner, optima[0], start, starts - 1)
     welfares = tuple(welfare_of(optimum) or 0.0 for optimum in optima)
     return Found(optima[int(np.argmax(welfares))], baseline, welfares if starts > 1 else ())
+
+
+def _scripts_plan(planner: Problem) -> Solution:
+    """The stationary point that the script would find, if that is a maximum; else another."""
+    setup, refuted = planner.economy.setup, ""
+    assert setup is not None
+    with explained(planner):
+        direct = planner.question.formulation == "direct"
+        stationary = stationary_from_flat(planner) if direct and not setup.guided else None
+    if stationary:
+        try:
+            return verify(planner, *stationary)
+        except TimeLimitError:
+            raise
+        except SolveError as error:
+            refuted = f"At the path that Dynare would return, {error}"
+            setup = replace(setup, warnings=(*setup.warnings, refuted))
+            planner = replace(planner, economy=replace(planner.economy, setup=setup))
+    try:
+        with explained(planner):
+            start = pegged_start(planner)
+        return solve_plan(planner, start)
+    except SolveError as error:
+        error.args = (f"{error} {refuted}".strip(),)
+        raise
 
 
 def concluded(found: Found) -> Found:

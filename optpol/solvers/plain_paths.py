@@ -1,4 +1,4 @@
-"""A script's equilibrium, from starting paths that are drawn between its two ends."""
+"""A script's answer, from starting paths that are drawn between its two ends."""
 
 from __future__ import annotations
 
@@ -9,8 +9,13 @@ import numpy as np
 from optpol.language.evaluation import Array
 from optpol.nlp.economy import Ending
 from optpol.nlp.problem import Problem
+from optpol.nlp.scaled import Point
 from optpol.solvers import watch
+from optpol.solvers.ending import settle
 from optpol.solvers.newton import newton
+from optpol.solvers.polish import polish
+from optpol.solvers.stated_ending import stated_ending
+from optpol.solvers.verification import Start
 
 _MOST_ITERATIONS = 15
 
@@ -30,4 +35,18 @@ def from_plain_paths(problem: Problem) -> Array | None:
     for x in paths:
         with suppress(watch.Stalled):
             return newton(problem.program(ending), x, _MOST_ITERATIONS)
+    return None
+
+
+def stationary_from_flat(problem: Problem) -> tuple[Ending, Point] | None:
+    """Where a script's own planner stands, by Newton's method from a flat path. It is unchecked."""
+    with suppress(watch.Stalled):
+        ending = stated_ending(problem, problem.economy.steady, None)
+        assert ending.prices is not None
+        flat = Start(
+            *(np.tile(end, (problem.horizon, 1)) for end in (ending.steady, ending.prices))
+        )
+        program = problem.program(ending)
+        point = polish(program, flat.point(program.layout))
+        return settle(problem, ending, point, lambda end, near: polish(problem.program(end), near))
     return None
