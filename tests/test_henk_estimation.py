@@ -54,7 +54,7 @@ def test_the_plain_model_has_no_use_for_the_epidemics_shocks():
 
 
 def test_the_recession_adds_up_and_the_counterfactual_matches_its_variance():
-    estimated = optpol.estimate(model, simulate=2, search=False, horizon=200)
+    estimated = optpol.estimate(model, simulate=2, search=False, horizon=300)
     terms = experiments.recession(estimated)
     assert terms.drop(columns="consumption").sum(axis=1).tolist() == pytest.approx(
         terms.consumption
