@@ -294,3 +294,26 @@ def test_any_text_is_read_or_refused(read, cells):
         assert "0.csv" in str(error)
     else:
         assert len(data.columns["x"]) == len(data)
+
+
+@pytest.mark.parametrize(
+    ("content", "labels"),
+    [
+        ("year_week,x\n2020-03,1\n2020-04,2\n", ["2020-W03", "2020-W04"]),
+        ("x,week\n1,2020-53\n2,2021-01\n", ["2020-W53", "2021-W01"]),
+        ("quarter,x\n1990-4,1\n1991-1,2\n", ["1990-Q4", "1991-Q1"]),
+        ("month,x\n1990-3,1\n1990-4,2\n", ["1990-03", "1990-04"]),
+        ("# w x z\n0.5 1 7\n0.7 2 8\n", ["1", "2"]),
+        ("# t x\n3 1\n4 2\n", ["3", "4"]),
+        ("x,T\n1,90\n2,30\n", ["1", "2"]),
+    ],
+)
+def test_headings_are_read_as_they_are_meant(read, content, labels):
+    data = read(content)
+    assert (data.labels, data.columns["x"].tolist()) == (labels, [1, 2])
+
+
+def test_fiscal_quarters_are_put_on_the_calendar():
+    quarters = pd.period_range("2020-01-01", periods=2, freq="Q-MAR")
+    data = read_observations(pd.DataFrame({"x": [1, 2]}, quarters), ["x"])
+    assert data.labels == ["2020-Q1", "2020-Q2"]

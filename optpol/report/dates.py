@@ -75,7 +75,8 @@ def read_dates(
         numbers = [int(re.split("[.,]", cell)[0]) for cell in cells]
         if min(numbers) < 1000:  # Then 20,000 is a period too, and no day of Excel's.
             return _counted(numbers, heading, places)
-    spelt = {order: [_moment(cell, heading, order) for cell in cells] for order in _ORDERS}
+    texts = _with_unit(heading, cells)
+    spelt = {order: [_moment(text, heading, order) for text in texts] for order in _ORDERS}
     whole = {o: [m for m in moments if m] for o, moments in spelt.items() if all(moments)}
     if not whole:
         k = max(moments.index(None) for moments in spelt.values())
@@ -113,6 +114,15 @@ def read_dates(
     if periods.frequency and re.fullmatch(r"\d{5}([.,]\d*)?", cells[0]):
         periods.notes.append("The dates are read as Excel's day numbers, counted from 1900.")
     return periods
+
+
+def _with_unit(heading: str, cells: Sequence[str]) -> Sequence[str]:
+    """2020-03 is a month, unless the heading says week or quarter and the numbers fit that."""
+    found = [match for cell in cells if (match := re.fullmatch(r"(\d{4})[-/: ](\d\d?)", cell))]
+    for unit, most in (("week", 53), ("quarter", 4)):
+        if unit in heading and sum(int(match[2]) <= most for match in found) == len(cells):
+            return [f"{match[1]} {unit}{match[2]}" for match in found]
+    return cells
 
 
 def _counted(numbers: list[int], heading: str, places: Sequence[str]) -> Periods:

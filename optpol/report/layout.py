@@ -17,7 +17,7 @@ from optpol.report.tables import starts_a_number
 # The first that a table has gives its dates.
 _TIME_HEADINGS = (
     *("date", "dates", "observation_date", "datum", "fecha", "time_period", "iso_week"),
-    *("week_ending", "day", "week", "month", "quarter", "year", "period", "time", "t"),
+    *("year_week", "week_ending", "day", "week", "month", "quarter", "year", "period", "time", "t"),
 )
 _SUMMARY = re.compile(
     r"(grand |sub)?(totals?|sum|summe|gesamt|mean|average|median|std|min|max|count)\b", re.I
@@ -123,7 +123,7 @@ def _header(sheet: Sheet, index: int, names: Sequence[str]) -> Header:
         # A model may have both c and C, or a variable T beside the column t.
         key = _key(name)
         loose = key not in _TIME_KEYS and sum(_key(other) == key for other in names) == 1
-        exact = [k for k, cell in enumerate(row) if cell == name]
+        exact = [k for k, cell in enumerate(row) if cell.removeprefix("#") == name]
         if found := exact or [k for k in range(len(row)) if loose and keys[k] == key]:
             wanted[name] = found
     free = {keys[k]: k for k in reversed(range(len(row))) if row[k] not in names}
@@ -145,7 +145,7 @@ def _time_columns(header: Header, body: _Rows) -> tuple[str, list[int]]:
     times = {
         heading: k
         for heading, k in header.times.items()
-        if header.cells[k] != "T" or all(map(is_date, column(k)))
+        if header.cells[k] != "T" or _counts_periods(column(k))
     }
     heading, k = next(iter(times.items()), ("", None))
     if (
@@ -170,6 +170,12 @@ def _time_columns(header: Header, body: _Rows) -> tuple[str, list[int]]:
             )
     # pandas and R write their index without a heading.
     return "", [0] if 0 in others and not header.cells[0] else []
+
+
+def _counts_periods(cells: list[str]) -> bool:
+    """Dates, or whole numbers that leave few gaps."""
+    whole = [int(cell) for cell in cells if re.fullmatch(r"-?[0-9]{1,9}", cell)]
+    return all(map(is_date, cells)) and (not whole or max(whole) - min(whole) < 2 * len(whole))
 
 
 def _time_cell(row: list[str], heading: str, time: list[int]) -> str:

@@ -40,6 +40,8 @@ def sheets_in(path: Path) -> list[Sheet]:
     if data.startswith((_ZIP, _OLD_EXCEL)):
         return _workbook(data, path)
     text = decoded(data, path)
+    # NumPy writes its header as '# a b', where the sign heads no column.
+    text = re.sub(r"(?m)^# +(?=[^\W\d])", "#", text)
     return [
         Sheet(str(path), split(text, delimiter, path), delimiter)
         for delimiter in DELIMITERS + " "
@@ -60,6 +62,9 @@ def sheet_of(frame: Any, name: str) -> Sheet:
 def _cell(value: object, percent: bool = False) -> str:
     if value is None or str(value) in ("NaT", "<NA>"):
         return ""
+    if re.fullmatch(r"[QYA]-(?!DEC)\w+", getattr(value, "freqstr", "")):
+        # pandas numbers a fiscal period by its own year: its last day is on the calendar.
+        return str(value.end_time.date())  # type: ignore[attr-defined]
     if isinstance(value, datetime.date):
         return value.isoformat()[:10]
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
