@@ -301,3 +301,19 @@ def test_models_that_ipopt_cannot_take_are_refused(growth):
     m.x.domain = pyo.Integers
     with pytest.raises(InputError, match="x is discrete"):
         solve_pyomo(m)
+
+
+@pytest.mark.parametrize(
+    ("change", "opinion"),
+    [
+        (lambda found: found, "agrees"),
+        (lambda found: replace(found, converged=False), "does not converge"),
+        (lambda found: replace(found, y=found.y + 1e-3), "finds another path"),
+    ],
+)
+def test_what_ipopt_makes_of_an_equilibrium_is_recorded(monkeypatch, change, opinion):
+    monkeypatch.setattr(by_casadi, "solve", lambda *asked: change(DEFAULT_ROUTE(*asked)))
+    halving = Model(variables=["x"], equations={"x": "x(+1) = x/2"}, initial={"x": 1}, horizon=3)
+    result = solve(halving)
+    assert result.checks["ipopt"] == opinion
+    assert result.paths.x.tolist() == [1, 0.5, 0.25]

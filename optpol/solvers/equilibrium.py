@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,16 +13,18 @@ from optpol.nlp.kinks import gaps, kinks_of, on_sides
 from optpol.nlp.problem import Problem
 from optpol.nlp.program import Program
 from optpol.nlp.scaled import Point, ScaledProgram
-from optpol.nlp.scaling import Units
+from optpol.nlp.scaling import Units, extents
 from optpol.solvers import watch
 from optpol.solvers.continuation import changing_parameters, growing_horizon, growing_shock
 from optpol.solvers.diagnosis import explained
 from optpol.solvers.ending import ending_after, open_ends, settle
 from optpol.solvers.first_path import first_path
-from optpol.solvers.ipopt import run_ipopt
+from optpol.solvers.ipopt import Attempt, run_ipopt
 from optpol.solvers.kinks import across_kinks
 from optpol.solvers.newton import newton
-from optpol.solvers.verification import Solution, verify
+from optpol.solvers.verification import Checks, Solution, verify
+
+_SAME = 1e-6
 
 
 def solve_equilibrium(
@@ -31,9 +34,12 @@ def solve_equilibrium(
     with explained(problem):
         ending, x = equilibrium_path(problem, guess, patient)
         program = problem.program(ending)
+        checks: Checks = {}
         if finish:
-            x = newton(program, _ipopt(program, x))
-    return verify(problem, ending, _unpriced(program, x))
+            x = newton(program, x)
+            checks["ipopt"] = _second_opinion(program, x)
+    solution = verify(problem, ending, _unpriced(program, x))
+    return replace(solution, checks=solution.checks | checks)
 
 
 def equilibrium_path(
@@ -75,15 +81,24 @@ def _search(problem: Problem, ending: Ending, guess: Array | None, patient: bool
         except watch.Stalled as stalled:
             failure.reached += stalled.reached
     with suppress(watch.Stalled):
-        return newton(program, _ipopt(program, start))
+        return newton(program, _ipopt(program, start).point.x)
     raise failure
 
 
-def _ipopt(program: Program, x: Array) -> Array:
+def _second_opinion(program: Program, x: Array) -> str:
+    """What IPOPT makes of Newton's answer. The checks, not IPOPT, decide whether it stands."""
+    attempt = _ipopt(program, x)
+    if not attempt.converged:
+        return "does not converge"
+    stays = np.abs(attempt.point.x - x) <= _SAME * extents(program, x)
+    return "agrees" if stays.all() else "finds another path"
+
+
+def _ipopt(program: Program, x: Array) -> Attempt:
     if kinks_of(program.layout.period):
         program = on_sides(program, gaps(program, x))
     scaled = ScaledProgram(program, _unpriced(program, x), Units.of(program, x))
-    return run_ipopt(scaled, 1e-9, 50).point.x
+    return run_ipopt(scaled, 1e-9, 50)
 
 
 def _unpriced(program: Program, x: Array) -> Point:
