@@ -140,8 +140,11 @@ def processes(count: int) -> Iterator[tuple[Submit, int]]:
 
     try:
         yield (lambda *call: executor().submit(*call)), count
-    finally:
+    except BaseException:
         executor().shutdown(kill_workers=True)
+        raise
+    # Killed, a worker would leak the semaphores that Pyomo holds.
+    executor().shutdown()
 
 
 def _serve(parent: int) -> None:
