@@ -87,6 +87,18 @@ def test_a_plan_is_reported_against_the_same_plan_with_no_shock(plan):
     assert -0.1 < plan.consumption_equivalent(plan.no_shock) < -0.05
 
 
+def test_no_nearby_path_of_containment_beats_the_plan(plan):
+    """By equilibria alone, which use none of the planner's derivatives."""
+    ruled, best = model.update(against_no_shock=False), plan.paths.mu.to_numpy()
+    for nudge in (1e-3 * (plan.paths.index < 20), 1e-3 * (plan.paths.index > 200)):
+        more, less = (
+            plan.welfare - optpol.solve(ruled, paths={"mu": list(mu)}, horizon=300).welfare
+            for mu in (best + nudge, best - nudge)
+        )
+        assert more > 1e-6
+        assert less == pytest.approx(more, rel=0.01)
+
+
 def test_the_run_with_no_shock_is_stored_and_drawn(plan, tmp_path):
     plan.save(tmp_path, plots=False)
     stored = optpol.load(tmp_path)
