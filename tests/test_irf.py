@@ -153,3 +153,20 @@ def test_an_unchecked_steady_state_is_used_with_a_warning(tmp_path):
     responses = optpol.irf(tmp_path / "drift.mod")
     assert responses.table.x_e.tolist() == pytest.approx([1.02, 1.02])
     assert "equation '1' is off by" in responses.warnings[0]
+
+
+def test_an_overlaid_parameter_cannot_take_the_place_of_a_moment(file):
+    model = optpol.load_model(file).update(parameters={"std": 1, "sigma": "std"})
+    with pytest.raises(optpol.InputError, match="moments has a column 'std' already"):
+        optpol.irf(model, {"std": [1, 2]})
+
+
+def test_a_question_from_outside_is_put_to_a_planner(cli, tmp_path):
+    (tmp_path / "gap.mod").write_text("""
+        var y u; varexo e; model; y = u + e; [name='idle'] u = 0; end;
+        shocks; var e = 1; end; stoch_simul(order=1, irf=1);
+    """)
+    question = ("irf", "gap.mod", "--objective=-y^2 - u^2", "--discount", "0.9")
+    assert "the objective has no planner" in cli(*question)[2]
+    assert cli(*question, "--drop", "idle", "--out", "run", "--no-plots")[0] == 0
+    assert pd.read_csv("run/irf.csv").u_e.tolist() == pytest.approx([-0.5])

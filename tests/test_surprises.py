@@ -335,7 +335,7 @@ def test_bad_news_is_refused(news, message):
         (lambda: simulate(ASSET, innovations={"d": [1]}), "no exogenous variable"),
         (lambda: simulate(ASSET, innovations={"e": 1}), "run for more than"),
         (lambda: simulate(ASSET, innovations={"e": [np.nan]}), "innovations of 'e'"),
-        (lambda: simulate(ASSET, periods=9, horizon=5), "comes after the horizon"),
+        (lambda: simulate(ASSET, periods=9, horizon=5), "past the horizon of 5"),
         (lambda: simulate(ASSET.update(shocks={"e": None}), periods=2), "no shocks to draw"),
         (lambda: plan(PHILLIPS, news=News(1), promises="break"), "Choose from: keep, drop"),
         (lambda: optpol.generalised_irf(ASSET, draws=1), "`draws` is 1"),
@@ -403,3 +403,33 @@ def test_a_dynare_files_terminal_values_follow_the_news(tmp_path):
     k = solve(tmp_path / "growth.mod", news=News(3, parameters={"alpha": 0.4})).paths.k.to_numpy()
     assert_allclose(k[:2], 0.27 ** (1 / 0.7))
     assert_allclose(k[2:], 0.36 * k[1:-1] ** 0.4)
+
+
+def test_generalised_responses_of_a_file_follow_its_stoch_simul_in_every_case(tmp_path):
+    file = tmp_path / "two.mod"
+    file.write_text("""
+        var y; varexo e u; parameters rho c; rho = 0.5; c = 0.3;
+        model; y = rho*y(-1) + e + u; end;
+        shocks; var e = 1; var u = 1; corr e, u = c; end;
+        stoch_simul(order=1, irf=2, relative_irf);
+        rho = 0.9;
+        perfect_foresight_setup(periods=10); perfect_foresight_solver;
+    """)
+    responses = optpol.generalised_irf(file, {"c": [0, 0.6]}, draws=0)
+    assert_allclose(responses.table, [[1, 1], [0.5, 0.5], [1.6, 0.8], [0.8, 0.4]])
+    assert "`relative_irf` have no effect" in responses.notes[-1]
+
+
+def test_arguments_that_would_go_unheeded_are_refused():
+    model = Model(
+        parameters={"std": 1},
+        variables=["y"],
+        exogenous={"e": 0},
+        equations={"y": "y = e"},
+        shocks={"e": "std"},
+    )
+    for ask in (optpol.simulate, optpol.generalised_irf):
+        with pytest.raises(optpol.InputError, match="`promises` applies to a planner"):
+            ask(model, periods=2, promises="drop")
+    with pytest.raises(optpol.InputError, match="at std = -1: the standard deviation of 'e' is -1"):
+        optpol.generalised_irf(model, {"std": [1, -1]}, draws=0)

@@ -15,7 +15,7 @@ from optpol.language.question import Question, longest_horizon
 from optpol.language.reader import known
 from optpol.language.schedules import read_schedule, whole_number
 from optpol.language.spec import Spec, finite
-from optpol.solvers.first_order import impulses_of
+from optpol.solvers.first_order import correlation_matrix, impulses_of
 
 
 def impulses(spec: Spec, parameters: Mapping[str, float]) -> Array:
@@ -24,17 +24,9 @@ def impulses(spec: Spec, parameters: Mapping[str, float]) -> Array:
         raise InputError(
             "the model has no shocks to draw. Give their standard deviations in `shocks`."
         )
-    names, correlation = list(spec.shocks), np.eye(len(spec.shocks))
-    for (first, second), expr in spec.correlations.items():
-        i, j = names.index(first), names.index(second)
-        correlation[i, j] = correlation[j, i] = finite(expr, parameters, "a correlation")
+    correlations = [finite(e, parameters, "a correlation") for e in spec.correlations.values()]
     deviations = [finite(e, parameters, "a standard deviation") for e in spec.shocks.values()]
-    if np.linalg.eigvalsh(correlation)[0] < -1e-10:
-        raise InputError(
-            "no shocks can have the correlations given: their matrix is not positive "
-            "semidefinite. Give values closer to 0."
-        )
-    return impulses_of(np.array(deviations), correlation)
+    return impulses_of(np.array(deviations), correlation_matrix(spec, correlations))
 
 
 def drawn(factor: Array, periods: int, *seed: int) -> Array:

@@ -22,8 +22,8 @@ from optpol.analysis.endings import ending_warnings
 from optpol.analysis.finding import find, problem_of
 from optpol.analysis.legs import legs_of
 from optpol.analysis.outputs import lookup_on
-from optpol.analysis.responded import Case, Responded, check_columns, label_of
-from optpol.analysis.responses import active_shocks, naming
+from optpol.analysis.responded import Case, Responded, check_columns
+from optpol.analysis.responses import active_shocks, correlation_notes, merged, naming
 from optpol.analysis.run import counted
 from optpol.analysis.workers import in_order
 from optpol.errors import OptpolError
@@ -73,15 +73,17 @@ class _Path:
 
 
 def generalise(
-    question: Question, points: list[dict[str, float]], asked: list[str], sampling: Sampling
+    questions: list[Question], points: list[dict[str, float]], asked: list[str], sampling: Sampling
 ) -> Responded:
-    spec, worlds, factors, warnings = question.spec, [], [], []
-    for point in points:
+    """There is a question for each point of the overlay."""
+    worlds, factors, warnings = [], [], []
+    for point, question in zip(points, questions, strict=True):
         with naming(point):
-            world, said = _world(replace(question, spec=spec.with_values(point)), sampling)
-            factors.append(impulses(spec, world.economy.parameters))
+            world, said = _world(question, sampling)
+            factors.append(impulses(question.spec, world.economy.parameters))
         worlds.append(world)
-        warnings += [f"At {label_of(point)}: {text}" if point else text for text in said]
+        warnings.append(said)
+    question, spec = questions[0], questions[0].spec
     shocks = active_shocks(spec, asked, [np.linalg.norm(factor, axis=1) for factor in factors])
     check_columns([*spec.variables, *spec.outputs], shocks, list(points[0]))
     cases, legs = [], 0
@@ -93,10 +95,9 @@ def generalise(
     worst = max(case.checks["max_residual"] for case in cases)
     policy = f" under optimal {', '.join(question.instruments)}" if question.instruments else ""
     notes = [f"The path of '{name}' is kept, and known." for name in question.paths]
-    if spec.correlations:
-        notes.append(
-            f"Correlated shocks are made orthogonal in the order {', '.join(spec.shocks)}."
-        )
+    notes += correlation_notes([each.spec for each in questions])
+    if spec.experiment and (spec.experiment.loglinear or spec.experiment.relative):
+        notes.append("Responses are in levels: `loglinear` and `relative_irf` have no effect.")
     return Responded(
         spec,
         f"generalised responses{policy}",
@@ -104,7 +105,7 @@ def generalise(
         list(spec.outputs),
         cases,
         time.monotonic() - watch.current().began,
-        warnings,
+        merged(points, warnings),
         notes,
         [
             (

@@ -10,6 +10,8 @@ from scipy.linalg import solve_discrete_lyapunov, solve_sylvester
 from optpol.language.evaluation import Array
 from optpol.solvers.first_order import FirstOrder
 
+MOMENTS = ("steady_state", "std", "autocorrelation")
+
 
 @dataclass(frozen=True, eq=False)
 class Moments:

@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from optpol.analysis.linearising import Linearised, experiment_of, linearise
-from optpol.analysis.moments import moments_of
+from optpol.analysis.moments import MOMENTS, moments_of
 from optpol.analysis.responded import Case, Responded, check_columns, label_of
 from optpol.analysis.swept import grid_points
 from optpol.errors import InputError, OptpolError
@@ -46,6 +46,11 @@ def respond(
     active = active_shocks(spec, asked, [each.solution.deviations for each in solved])
     outputs, derived, dropped = _outputs(solved)
     check_columns([*spec.variables, *outputs], active, list(grid))
+    if taken := set(grid) & {"variable", *MOMENTS}:
+        raise InputError(
+            f"the table of moments has a column {quoted(sorted(taken))} already. Rename that "
+            "parameter."
+        )
     columns, cases = [list(spec.shocks).index(name) for name in active], []
     for point, each, extra in zip(points, solved, derived, strict=True):
         solution = each.solution
@@ -59,12 +64,8 @@ def respond(
     size = "an innovation of 100" if experiment.relative else "one standard deviation"
     facts = [("Shocks", f"{', '.join(active)}: {size} in {spec.time_unit} 1")]
     facts += [("Checks", _placed(p, each.verdict)) for p, each in zip(points, solved, strict=True)]
-    notes = [*_merged(points, [each.notes for each in solved]), *dropped]
-    if any(case.correlations for case in specs):
-        notes.append(
-            f"Correlated shocks are made orthogonal in the order {', '.join(spec.shocks)}: each "
-            "also moves those after it."
-        )
+    notes = [*merged(points, [each.notes for each in solved]), *dropped]
+    notes += correlation_notes(specs)
     if experiment.loglinear:
         notes.append("As `loglinear` asks, responses and moments are of the variables' logs.")
     return Responded(
@@ -74,7 +75,7 @@ def respond(
         outputs,
         cases,
         time.monotonic() - began,
-        _merged(points, [each.warnings for each in solved]),
+        merged(points, [each.warnings for each in solved]),
         notes,
         facts,
         f"{'log ' * experiment.loglinear}deviation from steady state",
@@ -88,9 +89,12 @@ def overlaid(grid: dict[str, list[float]]) -> list[dict[str, float]]:
     return points
 
 
-def specs_at(model: Model, points: list[dict[str, float]]) -> list[Spec]:
-    """The model in each case. A Dynare file's is as at its last stoch_simul."""
-    if model._spec.script:
+def specs_at(model: Model, points: list[dict[str, float]], at_rest: bool = True) -> list[Spec]:
+    """The model in each case. A Dynare file's is as at its last stoch_simul.
+
+    One that has none keeps its simulation, unless it is wanted `at_rest`.
+    """
+    if model._spec.script and (at_rest or model._spec.experiment):
         from optpol.language.dynare.translation import for_responses
 
         model = for_responses(model)
@@ -137,6 +141,12 @@ def active_shocks(spec: Spec, asked: list[str], deviations: Sequence[Array]) -> 
     return active
 
 
+def correlation_notes(specs: list[Spec]) -> list[str]:
+    order = ", ".join(specs[0].shocks)
+    note = f"Correlated shocks are made orthogonal in the order {order}: each also moves those "
+    return [note + "after it."] if any(spec.correlations for spec in specs) else []
+
+
 @contextmanager
 def naming(point: Mapping[str, float]) -> Iterator[None]:
     """Say in an error which case of an overlay it is about."""
@@ -151,7 +161,7 @@ def _placed(point: Mapping[str, float], text: str) -> str:
     return f"at {label_of(point)}: {text}" if point else text
 
 
-def _merged(points: list[dict[str, float]], texts: list[list[str]]) -> list[str]:
+def merged(points: list[dict[str, float]], texts: list[list[str]]) -> list[str]:
     """What every case says is said once."""
     common = [text for text in texts[0] if all(text in others for others in texts)]
     pairs = zip(points, texts, strict=True)

@@ -11,7 +11,7 @@ import numpy as np
 
 from optpol.analysis.answers import supervised
 from optpol.analysis.linearising import Linearised, linearise
-from optpol.analysis.moments import Moments, forecast_error_shares, moments_of
+from optpol.analysis.moments import MOMENTS, Moments, forecast_error_shares, moments_of
 from optpol.analysis.responded import Responded, shown_variables, title_of
 from optpol.analysis.responses import read_periods, respond, specs_at
 from optpol.api.asking import Source, model_of, read_grid
@@ -22,7 +22,6 @@ from optpol.language.evaluation import Array
 from optpol.language.model import Model, as_names
 from optpol.language.schedules import whole_number
 from optpol.report.responses import (
-    MOMENTS,
     moment_columns,
     moments_table,
     response_curves,

@@ -10,7 +10,7 @@ from typing import Any, Literal
 from optpol.analysis.answers import calibrated_parameters, supervised
 from optpol.analysis.draws import drawn, impulses, look_ahead, read_innovations, turns_of
 from optpol.analysis.generalised import Sampling, generalise
-from optpol.analysis.responses import asked_shocks, overlaid, read_periods
+from optpol.analysis.responses import asked_shocks, overlaid, read_periods, specs_at
 from optpol.analysis.run import counted
 from optpol.analysis.surprises import answer_with_news
 from optpol.api.asking import Source, model_of, outer_questions, read_grid
@@ -20,7 +20,7 @@ from optpol.api.results import Result
 from optpol.errors import InputError
 from optpol.language.model import Model, as_mapping, as_names
 from optpol.language.news import Scenario, read_promises
-from optpol.language.question import is_automatic, read_horizon
+from optpol.language.question import Question, is_automatic, read_horizon
 from optpol.language.schedules import whole_number
 from optpol.solvers.backends.choice import read_backend, using
 
@@ -73,12 +73,17 @@ def simulate(
         table = drawn(impulses(spec, parameters), count, whole_number(seed, "`seed`", 0))
         names, source = list(spec.shocks), f"drawn with seed {seed}"
     ahead, horizon = look_ahead(question, parameters, len(table), ahead, horizon)
+    if (length := read_horizon(spec, horizon)) < len(table):
+        raise InputError(
+            f"the innovations run for {counted(len(table), spec.time_unit)}, past the horizon of "
+            f"{length:,}. Give fewer, or a longer horizon."
+        )
     sight = "up to the final one" if ahead is None else f"{ahead:,} ahead"
     note = (
-        f"Innovations to {', '.join(names)}, {source}, are surprises in the first "
+        f"Innovations to {', '.join(names)}, {source}, are surprises for "
         f"{counted(len(table), spec.time_unit)}; each {spec.time_unit} looks {sight}."
     )
-    scenario = Scenario(turns_of(spec, names, table), read_promises(promises), ahead, (note,))
+    scenario = Scenario(turns_of(spec, names, table), _keeps(promises, question), ahead, (note,))
     with using(read_backend(backend, ipopt_options, [question])), _framing_iterates():
         run = answer_with_news(question, scenario, horizon, time_limit=time_limit)
     _warn(run.warnings, 3)
@@ -114,13 +119,15 @@ def generalised_irf(
         size: of the shock, in standard deviations; it may be negative.
         jobs: the number of processes, on which the result does not depend.
     """
-    spec = model_of(model)._spec
-    points = overlaid(read_grid(spec, over) if over else {})
+    model = model_of(model)
+    points = overlaid(read_grid(model._spec, over) if over else {})
+    specs = specs_at(model, points, at_rest=False)
+    spec = specs[0]
     asked = asked_shocks(spec, None if shocks is None else as_names("shocks", shocks))
     if instruments is None:
         given = {*spec.rules, *spec.paths, *as_mapping("paths", paths)}
         instruments = [name for name in spec.controls if name not in given]
-    question = outer_questions(spec, {"": instruments}, None, paths, planner)[""]
+    questions = [outer_questions(s, {"": instruments}, None, paths, planner)[""] for s in specs]
     if whole_number(draws, "`draws`", 0) == 1 or draws > MOST_DRAWS:
         raise InputError(
             f"`draws` is {draws}. Give 2 to {MOST_DRAWS:,}, from which an error can be estimated, "
@@ -134,11 +141,17 @@ def generalised_irf(
         whole_number(seed, "`seed`", 0),
         int(size) if float(size).is_integer() else float(size),
         ahead,
-        read_promises(promises),
+        _keeps(promises, questions[0]),
         whole_number(jobs, "`jobs`", 1),
-        read_backend(backend, ipopt_options, [question]),
+        read_backend(backend, ipopt_options, questions),
     )
     with using(sampling.backend), _framing_iterates(), supervised(time_limit):
-        responded = generalise(question, points, asked, sampling)
+        responded = generalise(questions, points, asked, sampling)
     _warn(responded.warnings, 3)
     return Responses(responded)
+
+
+def _keeps(promises: object, question: Question) -> bool:
+    if not (keeps := read_promises(promises)) and not question.instruments:
+        raise InputError("`promises` applies to a planner, and there is none. Name instruments.")
+    return keeps

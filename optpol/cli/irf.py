@@ -79,10 +79,16 @@ def run(flags: Namespace) -> None:
     if folder := _folder(flags):
         check_destination(folder, flags.overwrite, ["irf.csv", "report.html"])
     model, grid = model_of(flags), grid_of(flags)
+    instruments = names_in(flags.instruments)
+    if instruments is None and (flags.drop or flags.objective or flags.discount):
+        # Under the rules, these flags would change nothing.
+        instruments = model._spec.instruments
+        if not instruments:
+            raise InputError("the objective has no planner. Free an instrument with --drop.")
     asked = {
         "periods": flags.periods,
         "shocks": names_in(flags.shocks),
-        "instruments": names_in(flags.instruments),
+        "instruments": instruments,
     }
     if flags.generalised:
         with showing_progress(False, sweeping=True):

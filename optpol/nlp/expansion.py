@@ -11,8 +11,9 @@ import casadi
 import numpy as np
 
 from optpol.language.evaluation import KINKS, Array, fold
-from optpol.language.expressions import Call, Expr, Number, Symbol, nodes, subtract, symbols, terms
+from optpol.language.expressions import Call, Expr, Number, Symbol, nodes, symbols, terms
 from optpol.language.spec import Spec, in_order_of_use
+from optpol.nlp.kinks import gap_of
 from optpol.nlp.mapped import Mapped
 from optpol.nlp.period import _CASADI
 
@@ -45,7 +46,9 @@ class Expansion:
         self.kinks = [
             (place, node)
             for place, expr in self.rows.items()
-            for node in dict.fromkeys(n for n in nodes(expr) if _is_kink(n))
+            for node in dict.fromkeys(
+                n for n in nodes(expr) if isinstance(n, Call) and n.function in KINKS
+            )
             if any(map(self._moves, symbols(node)))
         ]
         self._inputs = [casadi.SX.sym("input", len(names)) for names in (self.unknowns, given)]
@@ -68,8 +71,8 @@ class Expansion:
             slopes,
             self._column(spec.shocks.values()),
             self._column(spec.correlations.values()),
-            self._column(map(_gap, (node for _, node in self.kinks))),
-            _stacked(self._size(_gap(node)) for _, node in self.kinks),
+            self._column(gap_of(node) for _, node in self.kinks),
+            _stacked(self._size(gap_of(node)) for _, node in self.kinks),
         )
 
     @cached_property
@@ -130,13 +133,3 @@ class Expansion:
 
 def _stacked(parts: Iterable[Any]) -> Any:
     return casadi.vertcat(casadi.SX(0, 1), *parts)
-
-
-def _is_kink(node: Expr) -> bool:
-    return isinstance(node, Call) and node.function in KINKS
-
-
-def _gap(kink: Expr) -> Expr:
-    """What is zero at the kink."""
-    assert isinstance(kink, Call)
-    return subtract(*kink.arguments) if len(kink.arguments) == 2 else kink.arguments[0]

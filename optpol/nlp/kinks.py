@@ -41,7 +41,9 @@ def gaps(program: Program, x: Array) -> Array:
     period = program.layout.period
     values = dict(zip(period.slots, program.slots(x).T, strict=True))
     values |= dict(zip(map(Symbol, period.parameters), program.parameters, strict=True))
-    return np.column_stack([evaluate(_gap(kink), values.__getitem__) for kink in kinks_of(period)])
+    return np.column_stack(
+        [evaluate(gap_of(kink), values.__getitem__) for kink in kinks_of(period)]
+    )
 
 
 def smoothed(program: Program, widths: Array) -> Program:
@@ -53,7 +55,8 @@ def on_sides(program: Program, sides: Array) -> Program:
     return _with_series(program, _branch, np.sign(sides))
 
 
-def _gap(kink: Call) -> Expr:
+def gap_of(kink: Call) -> Expr:
+    """What is zero at the kink."""
     return subtract(*kink.arguments) if len(kink.arguments) == 2 else kink.arguments[0]
 
 
@@ -66,20 +69,20 @@ def _half(*terms: Expr) -> Expr:
 
 
 def _rounded(kink: Call, width: Symbol) -> Expr:
-    distance = Call("sqrt", (Call("+", (square(_gap(kink)), square(width))),))
+    distance = Call("sqrt", (Call("+", (square(gap_of(kink)), square(width))),))
     if kink.function == "abs":
         return distance
     if kink.function == "sign":
-        return Call("/", (_gap(kink), distance))
+        return Call("/", (gap_of(kink), distance))
     return _half(*kink.arguments, distance if kink.function == "max" else Call("neg", (distance,)))
 
 
 def _branch(kink: Call, side: Symbol) -> Expr:
     if kink.function == "abs":
-        return _times(side, _gap(kink))
+        return _times(side, gap_of(kink))
     if kink.function == "sign":
         # Its argument stays, so that the program reaches as far back and ahead as before.
-        return Call("+", (side, _times(ZERO, _gap(kink))))
+        return Call("+", (side, _times(ZERO, gap_of(kink))))
     larger, smaller = kink.arguments if kink.function == "max" else kink.arguments[::-1]
     above, below = _half(ONE, side), _half(ONE, Call("neg", (side,)))
     return Call("+", (_times(above, larger), _times(below, smaller)))

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from optpol.analysis.moments import Moments
+from optpol.analysis.moments import MOMENTS, Moments
 from optpol.analysis.record import versions
 from optpol.analysis.responded import Case, Responded
 from optpol.analysis.run import counted
@@ -18,8 +18,6 @@ from optpol.report.curves import Curves
 from optpol.report.store import report_files, write_stored
 from optpol.report.summary import Summary
 from optpol.report.tables import csv_bytes, table_bytes
-
-MOMENTS = ("steady_state", "std", "autocorrelation")
 
 
 def moment_columns(moments: Moments) -> Array:

@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.linalg import schur
 
+from optpol.errors import InputError
 from optpol.language.evaluation import Array
+from optpol.language.spec import Spec
+from optpol.language.structure import quoted
 from optpol.solvers.qz import UNIT_BAND
 
 
@@ -87,6 +90,23 @@ class FirstOrder:
         for t in range(1, periods):
             found[t], states = self.loading @ states, self.transition @ states
         return found
+
+
+def correlation_matrix(spec: Spec, values: Iterable[float]) -> Array:
+    """Of the shocks, from a value for each of the model's `correlations`."""
+    shocks, matrix = list(spec.shocks), np.eye(len(spec.shocks))
+    for pair, value in zip(spec.correlations, values, strict=True):
+        i, j = map(shocks.index, pair)
+        matrix[i, j] = matrix[j, i] = value
+    if spec.correlations and not (
+        np.isfinite(matrix).all() and np.linalg.eigvalsh(matrix)[0] >= -1e-10
+    ):
+        names = dict.fromkeys(name for pair in spec.correlations for name in pair)
+        raise InputError(
+            f"no shocks can have the correlations given for {quoted(names)}: their matrix is not "
+            "positive semidefinite. Give values closer to 0."
+        )
+    return matrix
 
 
 def impulses_of(deviations: Array, correlation: Array) -> Array:

@@ -16,7 +16,7 @@ from optpol.nlp.companion import Companion
 from optpol.nlp.economy import Economy
 from optpol.nlp.expansion import Expansion
 from optpol.solvers.balance import balanced, natural_units
-from optpol.solvers.first_order import FirstOrder
+from optpol.solvers.first_order import FirstOrder, correlation_matrix
 from optpol.solvers.nearby import Nearby, distant_targets, economy_at_rest
 from optpol.solvers.qz import Pencil
 
@@ -52,9 +52,6 @@ class Perturbation:
         self._nearby = Nearby(self._expansion, self.economy)
         self._companion = shape = Companion(self._expansion)
         self._pencil = Pencil(shape.variables, shape.equations, shape.lagged, shape.led)
-        shocks = list(spec.shocks)
-        pairs = [[shocks.index(name) for name in pair] for pair in spec.correlations]
-        self._pairs = np.array(pairs, dtype=int).reshape(-1, 2).T
         slopes = self._expansion.numbers(*self._nearby.at({})[:2])[1]
         self._units = natural_units(shape.sizes(np.nan_to_num(slopes, posinf=0, neginf=0)))
 
@@ -76,7 +73,7 @@ class Perturbation:
         unknowns, given, parameters = self._nearby.at(values or {})
         steady, slopes, deviations, correlations, *kinks = self._expansion.numbers(unknowns, given)
         self._check_slopes(steady, slopes, *kinks)
-        random = self._checked(deviations), self._correlation(correlations)
+        random = self._checked(deviations), correlation_matrix(self.spec, correlations)
         shape = self._companion
         rows, columns = balanced(shape.sizes(slopes), *self._units)
         found = self._pencil.solve(*shape.matrices(slopes, rows, columns))
@@ -122,15 +119,3 @@ class Perturbation:
                 "Give a finite value of at least 0."
             )
         return deviations
-
-    def _correlation(self, correlations: Array) -> Array:
-        matrix, (first, second) = np.eye(len(self.spec.shocks)), self._pairs
-        if len(correlations):
-            matrix[first, second] = matrix[second, first] = correlations
-            if not np.isfinite(matrix).all() or np.linalg.eigvalsh(matrix)[0] < -1e-10:
-                names = dict.fromkeys(name for pair in self.spec.correlations for name in pair)
-                raise InputError(
-                    f"no shocks can have the correlations given for {quoted(names)}: their matrix "
-                    "is not positive semidefinite. Give values closer to 0."
-                )
-        return matrix
