@@ -66,7 +66,7 @@ def test_a_variable_that_no_equation_pins_down(run):
 
 def test_a_minimum_that_does_not_look_like_a_loss(run):
     model = "model; y = x + e; end; planner_objective exp(x) + exp(-y);"
-    with pytest.raises(SolveError, match="Dynare would return.*stationary point but no maximum"):
+    with pytest.raises(SolveError, match=r"Dynare would return.*stationary point but no maximum"):
         run(HEAD, model, "ramsey_model(planner_discount=0.9); steady;", SHOCK, "simul(periods=3);")
 
 
@@ -136,6 +136,10 @@ def test_a_later_simulation_in_matlab_is_not_passed_over(run):
     for call in ("oo_ = perfect_foresight_solver_core(M_, options_, oo_)", "eval('sim1()')"):
         with pytest.raises(InputError, match=r"line 10: .*MATLAB simulates by itself"):
             run(HEAD, MODEL, SHOCK, SIMUL, loop.format(call))
+
+
+def test_a_command_that_is_not_run_is_named(run):
+    assert "does not run 'osr;' (m.mod, line 7)" in said(run(HEAD, MODEL, "osr;"))
 
 
 def test_a_parameter_without_a_value_can_be_set(tmp_path):

@@ -20,7 +20,7 @@ from optpol.solvers.commitment import with_promises
 from optpol.solvers.diagnosis import explained
 from optpol.solvers.equilibrium import solve_equilibrium
 from optpol.solvers.pegs import pegged_start
-from optpol.solvers.plain_paths import from_plain_paths, stationary_from_flat
+from optpol.solvers.plain_paths import from_plain_paths, stationary_point
 from optpol.solvers.planner import other_optima, plan_near, solve_plan, unruled_start
 from optpol.solvers.roots import with_dormant
 from optpol.solvers.verification import Solution, Start, verify
@@ -116,7 +116,7 @@ def _scripts_plan(planner: Problem) -> Solution:
     assert setup is not None
     with explained(planner):
         direct = planner.question.formulation == "direct"
-        stationary = stationary_from_flat(planner) if direct and not setup.guided else None
+        stationary = stationary_point(planner) if direct and not setup.guided else None
     if stationary:
         try:
             return verify(planner, *stationary)

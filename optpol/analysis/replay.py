@@ -17,6 +17,7 @@ from optpol.language.schedules import Schedule, Span
 from optpol.solvers import watch
 from optpol.solvers.ending import rules_resume
 from optpol.solvers.equilibrium import solve_equilibrium
+from optpol.solvers.plain_paths import stationary_point
 from optpol.solvers.planner import plan_near
 from optpol.solvers.roots import spare_stable_roots
 from optpol.solvers.verification import Solution, Start
@@ -108,7 +109,13 @@ def _resumed(plan: Solution, last: Solution, horizon: int) -> Solution:
 
 
 def _replanned(last: Solution, horizon: int) -> Solution:
-    return plan_near(replace(last.problem, horizon=horizon), Start.at(last), checked=False)
+    longer = replace(last.problem, horizon=horizon)
+    if not longer.scripted:
+        return plan_near(longer, Start.at(last), checked=False)
+    # A script fixes its horizon, and a longer one is worth no long search.
+    if found := stationary_point(longer, Start.at(last)) or stationary_point(longer):
+        return Solution(longer, *found, {})
+    raise SolveError("Newton's method does not get there from this plan.")
 
 
 def _brewing(x: Array) -> bool:

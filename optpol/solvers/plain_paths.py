@@ -38,15 +38,21 @@ def from_plain_paths(problem: Problem) -> Array | None:
     return None
 
 
-def stationary_from_flat(problem: Problem) -> tuple[Ending, Point] | None:
-    """Where a script's own planner stands, by Newton's method from a flat path. It is unchecked."""
-    with suppress(watch.Stalled):
+def stationary_point(problem: Problem, shorter: Start | None = None) -> tuple[Ending, Point] | None:
+    """Where a script's own planner stands, by Newton's method alone. It is unchecked.
+
+    The start is flat, after the periods of a `shorter` plan.
+    """
+    if shorter is None:
         ending = stated_ending(problem, problem.economy.steady, None)
-        assert ending.prices is not None
-        flat = Start(
-            *(np.tile(end, (problem.horizon, 1)) for end in (ending.steady, ending.prices))
-        )
+    else:
+        ending = stated_ending(problem, shorter.x[-1], shorter.multipliers[-1])
+    assert ending.prices is not None
+    x, table = (np.tile(end, (problem.horizon, 1)) for end in (ending.steady, ending.prices))
+    if shorter is not None:
+        x[: len(shorter.x)], table[: len(shorter.x)] = shorter.x, shorter.multipliers
+    with suppress(watch.Stalled):
         program = problem.program(ending)
-        point = polish(program, flat.point(program.layout))
+        point = polish(program, Start(x, table).point(program.layout))
         return settle(problem, ending, point, lambda end, near: polish(problem.program(end), near))
     return None

@@ -18,7 +18,7 @@ from optpol.language.dynare.contents import Contents
 from optpol.language.dynare.functions import BUILT_IN
 from optpol.language.dynare.outcome import Outcome
 from optpol.language.dynare.simulation import UNSOLVED, set_up
-from optpol.language.dynare.source import Line
+from optpol.language.dynare.source import Line, excerpt
 from optpol.language.dynare.state import COVARIANCE, HISTORY, PATH, START, STEADY, State
 from optpol.language.dynare.steps import Run
 from optpol.language.dynare.system import PathFinder, RestFinder, System
@@ -203,6 +203,11 @@ class File:
             warnings.append(
                 "planner_objective is a loss: the stationary point that Dynare finds is its "
                 "minimum. It is minimised here too, and welfare is its negative."
+            )
+        if line.number and reached.keys() == {"end"}:
+            warnings.append(
+                f"optpol does not run {excerpt(line.text)} ({line.place}). The model is as it "
+                "stands before that."
             )
         if not (simulates or self.perturbed):
             warnings.append(
