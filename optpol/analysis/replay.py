@@ -115,7 +115,7 @@ def _replanned(last: Solution, horizon: int) -> Solution:
     # A script fixes its horizon, and a longer one is worth no long search.
     if found := stationary_point(longer, Start.at(last)) or stationary_point(longer):
         return Solution(longer, *found, {})
-    raise SolveError("Newton's method does not get there from this plan.")
+    raise SolveError("Newton's method does not get there from this plan")
 
 
 def _brewing(x: Array) -> bool:

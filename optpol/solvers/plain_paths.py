@@ -14,6 +14,7 @@ from optpol.solvers import watch
 from optpol.solvers.ending import settle
 from optpol.solvers.newton import newton
 from optpol.solvers.polish import polish
+from optpol.solvers.release import with_multipliers
 from optpol.solvers.stated_ending import stated_ending
 from optpol.solvers.verification import Start
 
@@ -53,6 +54,9 @@ def stationary_point(problem: Problem, shorter: Start | None = None) -> tuple[En
         x[: len(shorter.x)], table[: len(shorter.x)] = shorter.x, shorter.multipliers
     with suppress(watch.Stalled):
         program = problem.program(ending)
-        point = polish(program, Start(x, table).point(program.layout))
+        # Without multipliers, the equations would lend the objective none of their curvature.
+        priced = ending.prices.any()
+        start = Start(x, table).point(program.layout) if priced else with_multipliers(program, x)
+        point = polish(program, start)
         return settle(problem, ending, point, lambda end, near: polish(problem.program(end), near))
     return None
