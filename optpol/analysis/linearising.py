@@ -74,6 +74,11 @@ def linearise(spec: Spec, instruments: tuple[str, ...] | None) -> Linearised:
             f"{' (the default in Dynare)' * (experiment.order == 2)}. Unless the model is linear, "
             "its means and responses at that order differ. Write order=1 to confirm."
         )
+    if experiment.filters:
+        warnings.append(
+            f"The moments are unfiltered, although the file asks for {quoted(experiment.filters)}: "
+            "they differ from Dynare's. The responses do not."
+        )
     if perturbation.miss:
         warnings.append(
             f"As in Dynare, the model is linearised around the file's steady state, although "

@@ -99,6 +99,7 @@ class Experiment:
     shocks: tuple[str, ...] = ()
     loglinear: bool = False
     relative: bool = False
+    filters: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

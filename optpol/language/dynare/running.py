@@ -20,7 +20,7 @@ from optpol.language.dynare.outcome import Outcome
 from optpol.language.dynare.simulation import UNSOLVED, set_up
 from optpol.language.dynare.source import Line, excerpt
 from optpol.language.dynare.state import COVARIANCE, HISTORY, PATH, START, STEADY, State
-from optpol.language.dynare.steps import Run
+from optpol.language.dynare.steps import FILTERS, Run
 from optpol.language.dynare.system import PathFinder, RestFinder, System
 from optpol.language.evaluation import number
 from optpol.language.expressions import Call, Expr, Number, Relation, Symbol
@@ -130,6 +130,7 @@ class File:
             inside.get("exogenous", ()),
             bool(state.option("loglinear")),
             bool(state.option("relative_irf")),
+            tuple(filter(state.option, FILTERS)),
         )
         return replace(
             spec,

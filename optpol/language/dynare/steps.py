@@ -35,6 +35,7 @@ _NUMBERS |= {"stack_solve_algo": "stack_solve_algo"}
 _SWITCHES = {name: name for name in ("linear_approximation", "loglinear", "relative_irf")}
 _SWITCHES |= {"lmmcp": "lmmcp.status", "nocheck": "steadystate.nocheck"}
 _SWITCHES |= {"endval_steady": "simul.endval_steady"}
+FILTERS = ("hp_filter", "one_sided_hp_filter", "bandpass_filter")
 _SIMULATIONS = (
     "simul",
     "perfect_foresight_solver",
@@ -95,6 +96,8 @@ class Run:
                 self.state.set_option(name, _count(value, name))
             elif name in _SWITCHES:
                 self.state.set_option(_SWITCHES[name], 1)
+            elif name in FILTERS:
+                self.state.set_option(name, value.text.strip() != "0")
             elif name == "datafile":
                 self.workspace.distrust(statement.line, "the path is read from a file")
         if rest.text.strip() and statement.keyword not in ("stoch_simul", "ramsey_policy"):
