@@ -35,7 +35,7 @@ def _check_initial(spec: Spec) -> None:
                 f"`initial` gives '{name}', but no equation sets {name}(+1). Give '{name}(-1)' "
                 f"instead, or write its law of motion as '{name}(+1) = ...'."
             )
-        if symbol.shift < min(shifts, default=0) and name not in spec.controls:
+        if symbol.shift < min([0, *shifts]) and name not in spec.controls:
             hint = f"Give '{name}' instead" if max(shifts, default=0) > 0 else "Remove it"
             raise InputError(
                 f"`initial` gives '{to_text(symbol)}', which no equation uses. {hint}."
