@@ -44,7 +44,7 @@ ESTIMATION = Estimation(
         "xi": (-0.0064, -0.0072, -0.0057),
     },
     periods=62,
-    note="The paper names no sources, so the data are public stand-ins. Its sigmaV and xi seem to "
+    note="The paper names no sources, so the data are public stand-ins. Its estimates seem to "
     "come from infections in percent matched to T as a fraction, as in --variant fraction.",
 )
 
