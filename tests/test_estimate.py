@@ -192,6 +192,8 @@ def test_a_stored_estimation_loads_whole(twin, tmp_path):
     [
         ("chains.csv", lambda text: text[:-4]),
         ("chains.csv", lambda text: text[: text.rindex("\n1,")] + "\n"),
+        ("chains.csv", lambda text: text[: text.rindex(",")] + ",\n"),
+        ("observed.csv", lambda text: text.replace("\n0,0,", "\n5,5,")),
         ("paths.csv", lambda text: text.replace("x", "z")),
         ("summary.json", lambda text: text.replace('"estimates"', '"other"')),
         ("summary.json", lambda text: text.replace('"converged": ', '"converged": 3, "was": ')),

@@ -117,13 +117,19 @@ def _read(path: Path, names: list[str], length: int) -> list[Any]:
         data = path.read_bytes()
         header, *rows = csv.reader(io.StringIO(data.decode("utf-8-sig")))
         numbers = [[float(cell or "nan") for cell in row[2:]] for row in rows]
-        if header[2:] == names and data.endswith(b"\n"):
+        # A spreadsheet may have sorted the rows, and an empty draw is no gap in the data.
+        drawn = header[:1] == ["chain"]
+        keys = [[int(cell) for cell in row[: 1 + drawn]] for row in rows]
+        intact = keys == sorted(keys) and not (drawn and np.isnan(numbers).any())
+        if header[2:] == names and intact and data.endswith(b"\n"):
             return list(np.array(numbers).reshape(length, len(names)).T)
     except OSError as error:
         raise damaged(path, f"it cannot be read ({error.strerror})") from None
     except (ValueError, csv.Error):
         pass
-    raise damaged(path, f"it should have {length} rows of numbers for {', '.join(names):.200}")
+    raise damaged(
+        path, f"it should have {length} rows of numbers, in order, for {', '.join(names):.200}"
+    )
 
 
 def _encoded(value: Any, without: tuple[str, ...] = ()) -> Any:
