@@ -170,3 +170,31 @@ def test_a_question_from_outside_is_put_to_a_planner(cli, tmp_path):
     assert "the objective has no planner" in cli(*question)[2]
     assert cli(*question, "--drop", "idle", "--out", "run", "--no-plots")[0] == 0
     assert pd.read_csv("run/irf.csv").u_e.tolist() == pytest.approx([-0.5])
+
+
+def planned(flow):
+    return optpol.Model(
+        variables=["y", "u"],
+        exogenous={"e": 0},
+        equations={"y": "y = 1 + u + e"},
+        rules={"u": "u = 0"},
+        welfare=optpol.Welfare(flow, discount=0.9),
+        shocks={"e": 1},
+        outputs={"share": "y/steady(y)"},
+    )
+
+
+def test_a_planner_at_a_minimum_is_warned_of():
+    assert "no maximum" in optpol.irf(planned("y^2 + u^2"), instruments="u").warnings[0]
+    assert not optpol.irf(planned("-y^2 - u^2"), instruments="u").warnings
+
+
+def test_a_planners_outputs_refer_to_the_rules_steady_state_as_in_a_plan():
+    responses = optpol.irf(planned("-y^2 - u^2"), instruments="u", periods=1)
+    assert responses.moments.steady_state.y == pytest.approx(0.5)
+    assert responses.outputs.share_e[1] == pytest.approx(0.5)
+
+
+def test_a_filter_that_is_not_applied_is_warned_of(tmp_path):
+    file = edited(tmp_path, "rbc", ("stoch_simul(", "stoch_simul(hp_filter=1600, "))
+    assert any("unfiltered" in warning for warning in optpol.irf(file).warnings)

@@ -433,3 +433,16 @@ def test_arguments_that_would_go_unheeded_are_refused():
             ask(model, periods=2, promises="drop")
     with pytest.raises(optpol.InputError, match="at std = -1: the standard deviation of 'e' is -1"):
         optpol.generalised_irf(model, {"std": [1, -1]}, draws=0)
+
+
+def test_generalised_responses_warn_of_a_shock_that_outlasts_the_look_ahead():
+    model = Model(
+        variables=["p", "a"],
+        exogenous={"e": 0},
+        equations={"p": "p = 0.99*p(+1) + a", "a": "a = 0.9*a(-1) + e"},
+        shocks={"e": 1},
+    )
+    short, long = (optpol.generalised_irf(model, periods=1, draws=0, ahead=n) for n in (20, 200))
+    assert short.warnings[0].endswith("lengthen it, with `ahead`.")
+    assert not long.warnings
+    assert long.table.p_e[1] == pytest.approx(1 / (1 - 0.99 * 0.9))

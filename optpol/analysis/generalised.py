@@ -18,7 +18,7 @@ from tqdm.auto import tqdm
 
 from optpol.analysis.answers import plan_warnings, supervised
 from optpol.analysis.draws import drawn, impulses, look_ahead, turns_of
-from optpol.analysis.endings import ending_warnings
+from optpol.analysis.endings import ending_warnings, unfinished
 from optpol.analysis.finding import find, problem_of
 from optpol.analysis.legs import legs_of
 from optpol.analysis.outputs import lookup_on
@@ -70,6 +70,8 @@ class _Path:
     values: Array
     residual: float
     legs: int
+    # Why its first leg looked too few periods ahead, if it did.
+    unfinished: str | None
 
 
 def generalise(
@@ -87,9 +89,11 @@ def generalise(
     shocks = active_shocks(spec, asked, [np.linalg.norm(factor, axis=1) for factor in factors])
     check_columns([*spec.variables, *spec.outputs], shocks, list(points[0]))
     cases, legs = [], 0
-    for point, world, factor in zip(points, worlds, factors, strict=True):
+    for point, world, factor, said in zip(points, worlds, factors, warnings, strict=True):
         with naming(point):
-            case, count = _case(world, factor, shocks, point)
+            case, count, short = _case(world, factor, shocks, point)
+        if short and not said:
+            said.append(short)
         cases.append(case)
         legs += count
     worst = max(case.checks["max_residual"] for case in cases)
@@ -105,7 +109,7 @@ def generalise(
         list(spec.outputs),
         cases,
         time.monotonic() - watch.current().began,
-        merged(points, warnings),
+        [text.replace("or use 'auto'", "with `ahead`") for text in merged(points, warnings)],
         notes,
         [
             (
@@ -133,7 +137,7 @@ def _world(question: Question, sampling: Sampling) -> tuple[_World, list[str]]:
 
 def _case(
     world: _World, factor: Array, shocks: list[str], point: dict[str, float]
-) -> tuple[Case, int]:
+) -> tuple[Case, int, str | None]:
     sampling, names = world.sampling, list(world.question.spec.shocks)
     kicks = [sampling.size * factor[:, names.index(name)] for name in shocks]
     signs = (1, -1) if sampling.draws else (0,)
@@ -144,7 +148,7 @@ def _case(
         for kick in (np.zeros(len(names)), *kicks)
     ]
     mean, squares, residual, legs, each = 0.0, 0.0, 0.0, 0, len(signs) * (len(kicks) + 1)
-    paths = []
+    paths, short = [], None
     with closing(in_order(partial(_path, world, factor), tasks, sampling.jobs)) as found:
         # The bar shows only in a terminal or a notebook; a log gets the lines.
         for done, path in enumerate(
@@ -152,6 +156,7 @@ def _case(
         ):
             paths.append(path.values)
             residual, legs = max(residual, path.residual), legs + path.legs
+            short = short or path.unfinished
             logging.getLogger("optpol.sweep").info("%d of %d paths done", done, len(tasks))
             if len(paths) == each:
                 table, paths = np.reshape(paths, (len(signs), -1, *path.values.shape)), []
@@ -163,7 +168,7 @@ def _case(
     count = sampling.draws
     errors = np.sqrt(np.abs(squares) / (count * (count - 1))) if count else None
     parameters, checks = dict(world.economy.parameters), {"max_residual": residual}
-    return Case(point, parameters, np.asarray(mean), errors, None, checks), legs
+    return Case(point, parameters, np.asarray(mean), errors, None, checks), legs, short
 
 
 def _path(world: _World, factor: Array, task: tuple[int, int, Array]) -> _Path:
@@ -177,13 +182,14 @@ def _path(world: _World, factor: Array, task: tuple[int, int, Array]) -> _Path:
     planning = bool(question.instruments)
     problem = Problem(question, period_of(question), world.economy, world.horizon, planning)
     series = [Symbol(name) for name in (*spec.variables, *spec.outputs)]
-    lines, residuals = [], []
+    lines, residuals, short = [], [], None
     opening = partial(find, near=world.near, searching=not planning)
     try:
         with using(sampling.backend), supervised(None) if sampling.jobs > 1 else nullcontext():
             # Factors left by another path would make the last digits depend on who solved what.
             watch.current().recent.clear()
             for leg in legs_of(problem, scenario, opening):
+                short = short if leg.start else unfinished(leg.solution)
                 lookup = lookup_on(leg.solution.timeline)
                 lines.append(np.column_stack([lookup(each)[: leg.length] for each in series]))
                 residuals.append(float(leg.solution.checks["max_residual"]))
@@ -191,7 +197,7 @@ def _path(world: _World, factor: Array, task: tuple[int, int, Array]) -> _Path:
         # Leaving the draw out would bias the mean.
         error.args = (f"in draw {draw + 1}, {error}" if sign else str(error),)
         raise
-    return _Path(np.vstack(lines)[:periods], max(residuals), len(residuals))
+    return _Path(np.vstack(lines)[:periods], max(residuals), len(residuals), short)
 
 
 def _precision(cases: Sequence[Case], sampling: Sampling, names: list[str]) -> str:

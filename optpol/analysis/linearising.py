@@ -54,8 +54,8 @@ def linearise(spec: Spec, instruments: tuple[str, ...] | None) -> Linearised:
     """By default a planner sets the instruments that have no rule."""
     if instruments is None:
         instruments = tuple(name for name in spec.controls if name not in spec.rules)
-    economy, notes = (
-        timeless_economy(spec, instruments) if instruments else (economy_at_rest(spec), [])
+    economy, warnings, notes = (
+        timeless_economy(spec, instruments) if instruments else (economy_at_rest(spec), [], [])
     )
     experiment = experiment_of(spec)
     series: dict[str, Expr] = {name: Symbol(name) for name in spec.variables}
@@ -67,7 +67,7 @@ def linearise(spec: Spec, instruments: tuple[str, ...] | None) -> Linearised:
             )
         series = {name: Call("log", (symbol,)) for name, symbol in series.items()}
     perturbation = Perturbation(economy.spec, (), series, economy)
-    solution, warnings = perturbation.at(), []
+    solution = perturbation.at()
     if experiment.order > 1:
         warnings.append(
             f"Solved at first order, although the file asks for order {experiment.order}"

@@ -171,15 +171,16 @@ def merged(points: list[dict[str, float]], texts: list[list[str]]) -> list[str]:
 def _outputs(solved: list[Linearised]) -> tuple[list[str], list[list[FirstOrder]], list[str]]:
     """The outputs that have a slope, their solution in each case, and a note on the others."""
     spec = solved[0].spec
-    exprs = _written_out(spec)
+    exprs = [_written_out(each.economy.spec) for each in solved]
 
     def solutions(names: list[str]) -> list[list[FirstOrder]] | None:
         try:
-            return [[each.of({n: exprs[n] for n in names})] if names else [] for each in solved]
+            pairs = zip(solved, exprs, strict=True)
+            return [[each.of({n: own[n] for n in names})] if names else [] for each, own in pairs]
         except OptpolError:
             return None
 
-    names = list(exprs)
+    names = list(exprs[0])
     if (found := solutions(names)) is None:
         names = [name for name in names if solutions([name])]
         found = solutions(names)

@@ -8,18 +8,29 @@ import numpy as np
 
 from optpol.errors import InputError
 from optpol.language.conditions import first_order_conditions
-from optpol.language.evaluation import number
+from optpol.language.evaluation import Array, number
 from optpol.language.expressions import Expr, Number, Relation, substitute
 from optpol.language.question import Question, criterion_named, planner_question
 from optpol.language.spec import Parameter, Spec, Variable
-from optpol.nlp.economy import Economy
+from optpol.nlp.economy import Economy, Ending
+from optpol.nlp.optimality import Optimality
 from optpol.nlp.problem import Problem, period_of
 from optpol.solvers.calibration import calibrated_economy
 from optpol.solvers.commitment import with_promises
+from optpol.solvers.inertia import negative_eigenvalues
+from optpol.solvers.verification import Start
+
+_PERIODS = 20
+_NO_MAXIMUM = (
+    "The planner's steady state is a stationary point but no maximum, so these responses are not "
+    "optimal. Check the sign of the criterion, which is maximised."
+)
 
 
-def timeless_economy(spec: Spec, instruments: tuple[str, ...]) -> tuple[Economy, list[str]]:
-    """Its variables are the model's and the multipliers. With notes on what it leaves out."""
+def timeless_economy(
+    spec: Spec, instruments: tuple[str, ...]
+) -> tuple[Economy, list[str], list[str]]:
+    """Its variables are the model's and the multipliers. With warnings, and notes."""
     base = Question(spec, criterion_named(spec, None))
     question = planner_question(base, instruments, commitment="timeless")
     period = period_of(question)
@@ -59,6 +70,7 @@ def timeless_economy(spec: Spec, instruments: tuple[str, ...]) -> tuple[Economy,
             **dict.fromkeys(conditions.equations, Variable("", "", None, None, None)),
         },
         equations={n: Relation(anchored(r.left), anchored(r.right)) for n, r in relations.items()},
+        outputs={name: (anchored(e), output) for name, (e, output) in spec.outputs.items()},
         rules={},
         instruments=(),
         steady_state={name: Number(value) for name, value in values.items()},
@@ -71,4 +83,21 @@ def timeless_economy(spec: Spec, instruments: tuple[str, ...]) -> tuple[Economy,
         f"The planner's steady state leaves the multiplier of '{name}' free; it is taken as zero."
         for name in problem.free_promises
     ]
-    return Economy(larger, ruled.parameters, steady, setup=ruled.setup), notes
+    warnings = [_NO_MAXIMUM] * _curves_upwards(problem, steady[: len(spec.variables)], promises)
+    return Economy(larger, ruled.parameters, steady, setup=ruled.setup), warnings, notes
+
+
+def _curves_upwards(problem: Problem, steady: Array, prices: Array) -> bool:
+    """The second-order check of a plan, on a short one that stays at rest."""
+    question = replace(problem.question, paths={})
+    economy = replace(problem.economy, spec=replace(question.spec, initial={}, terminal={}))
+    resting = replace(problem, question=question, economy=economy, horizon=_PERIODS)
+    program = resting.program(Ending(steady, prices))
+    point = Start(*(np.tile(line, (_PERIODS, 1)) for line in (steady, prices))).point(
+        program.layout
+    )
+    here, layout = Optimality(program, point.x, point.multipliers), program.layout
+    matrix = here.matrix(1e-8, symmetric=True)
+    times = np.concatenate([layout.column_time, layout.row_time[here.active]])
+    finite = np.isfinite(matrix.data).all()
+    return bool(finite and negative_eigenvalues(matrix, times) > here.active.sum())
