@@ -120,6 +120,12 @@ def plan_warnings(found: Found) -> list[str]:
             f"There is more than one local optimum: this is the best found, and the next has "
             f"welfare {second:.10g}. More starts may find a better one."
         )
+    if (opinion := found.solution.checks.get("ipopt", "agrees")) != "agrees":
+        warnings.append(
+            f"Started from this equilibrium, IPOPT {opinion}. The answer is Newton's, and passes "
+            "every check, but no second solver confirms it. Check IPOPT's options, or try another "
+            "back end."
+        )
     if found.solution.checks.get("curvature") == "flat":
         warnings.append(
             "Welfare is flat in some direction at this optimum, so other paths of the instruments "
