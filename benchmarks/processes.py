@@ -23,7 +23,8 @@ class Measured:
     wall: float
     megabytes: float
     solve: float = 0.0
-    welfare: tuple[float, ...] = ()
+    # By cell: welfare, and the peak share of the infected.
+    answers: tuple[tuple[float, float], ...] = ()
 
 
 def measure(command: Sequence[str], folder: str | None = None) -> Measured:
@@ -45,8 +46,11 @@ def optpol(*arguments: str) -> Measured:
     with tempfile.TemporaryDirectory() as folder:
         found = measure([sys.executable, "-m", "optpol", *arguments, "--no-plots", "--out", folder])
         summary = json.loads(Path(folder, "summary.json").read_text())
-    welfare = tuple(cell["welfare"] for cell in summary.get("cells", [summary]))
-    return replace(found, solve=summary["solve_seconds"], welfare=welfare)
+    answers = tuple(
+        (cell["welfare"], cell["statistics"].get("peak_infected", 0) / 100)
+        for cell in summary.get("cells", [summary])
+    )
+    return replace(found, solve=summary["solve_seconds"], answers=answers)
 
 
 def middle(runs: Sequence[Measured], figure: str) -> float:

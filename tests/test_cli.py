@@ -170,3 +170,10 @@ def test_ctrl_c_in_the_middle_of_ipopt(tmp_path):
     assert rest.endswith("error: interrupted.\n")
     assert "Traceback" not in rest
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_value_may_start_with_a_minus(cli, root):
+    loss = ["--objective", "-(s-0.3)^2", "--horizon", 5, "--statistic", "s=first(s)"]
+    status, output, _ = cli("plan", root / "examples" / "growth.py", *loss)
+    assert status == 0
+    assert "s 0.2 0.3 " in output

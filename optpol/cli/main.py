@@ -5,6 +5,7 @@ from __future__ import annotations
 import gc
 import io
 import os
+import re
 import sys
 import warnings
 from collections.abc import Sequence
@@ -47,7 +48,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _run(arguments: Sequence[str] | None) -> int:
     parser = build_parser()
-    flags = parser.parse_args(arguments)
+    flags = parser.parse_args(_attached(sys.argv[1:] if arguments is None else arguments))
     if flags.command is None:
         parser.print_help(sys.stderr)
         return 2
@@ -63,6 +64,17 @@ def _run(arguments: Sequence[str] | None) -> int:
         warnings.simplefilter("ignore", OptpolWarning)  # The summary leads with them.
         COMMANDS[flags.command](flags)
     return 0
+
+
+def _attached(arguments: Sequence[str]) -> list[str]:
+    """With each value such as "-(x^2)" joined to its flag: argparse would take it for a flag."""
+    joined: list[str] = []
+    for word in arguments:
+        if joined and re.fullmatch(r"--[\w-]+", joined[-1]) and re.match(r"-(?!-|h$).", word):
+            joined[-1] += f"={word}"
+        else:
+            joined.append(word)
+    return joined
 
 
 def _complain(*lines: str) -> None:

@@ -14,6 +14,7 @@ Residuals = Callable[[Array], Array]
 
 # Squared lengths of steps, as shares of the unknowns' extents.
 _NEGLIGIBLE = 1e-22
+_ALREADY_THERE = 1e-25
 _ROUNDING = 1e-29
 # A secant step is kept if the next one, squared, is no more than this share of it.
 _CONTRACTION = 0.1
@@ -50,6 +51,8 @@ class Factorised:
     def reused(self, residuals: Residuals, z: Array) -> Array | None:
         """`z` after secant steps; None if the Jacobian is too far from that of `residuals`."""
         step = self._step(residuals(z))
+        if self._dot(step, step) < _ALREADY_THERE:
+            return z + step
         following = self._step(residuals(z + step))
         close = self._dot(following, following) < _CONTRACTION * self._dot(step, step)
         return self._secant(residuals, z, step, following) if close else None
