@@ -169,3 +169,9 @@ def test_a_forgotten_initial_value_is_not_passed_over(ert):
         solve(ert.set(gamma=0.6).update(initial={"R": None}))
     stable = Model(variables=["k"], equations={"capital": "k(+1) = 0.9*k + 1"}, horizon=20)
     assert "1 stable root too many" in solve(stable).warnings[0]
+
+
+def test_rounding_error_in_a_steady_state_of_zero_is_not_taken_for_its_size():
+    equations = {"p": "p = 0.9*p(+1) + a", "a": "a = 0.9*a(-1) + e"}
+    model = Model(variables=["p", "a"], exogenous={"e": 0}, equations=equations)
+    assert solve(model, paths={"e": [1]}).paths.p[0] == pytest.approx(1 / 0.19)

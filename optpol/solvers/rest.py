@@ -74,9 +74,12 @@ def _root(
             # k = 0 solves k = s*k^alpha, but no one means it. Its infinite slope gives it away.
             ruin = not np.isfinite(system(np.where(np.abs(z) < 1e-9, 0, z))[1][:, movable]).all()
             if error < dense.TOLERANCE and not (ruin and thorough):
-                # A zero should read as one, not as 1e-20.
-                clean = np.where(movable & (np.abs(z) < 1e-15), 0.0, z)
-                return clean if largest(dense.errors(system, clean)) < dense.TOLERANCE else z
+                # A zero should read as one: rounding error would be taken for its natural size.
+                for small, most in ((1e-11, max(error, 1e-15)), (1e-15, dense.TOLERANCE)):
+                    clean = np.where(movable & (np.abs(z) < small), 0.0, z)
+                    if largest(dense.errors(system, clean)) <= most:
+                        return clean
+                return z
             if error < largest(dense.errors(system, best)):
                 best = z
             if not thorough:
