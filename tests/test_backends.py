@@ -316,4 +316,5 @@ def test_what_ipopt_makes_of_an_equilibrium_is_recorded(monkeypatch, change, opi
     halving = Model(variables=["x"], equations={"x": "x(+1) = x/2"}, initial={"x": 1}, horizon=3)
     result = solve(halving)
     assert result.checks["ipopt"] == opinion
+    assert any(opinion in warning for warning in result.warnings) == (opinion != "agrees")
     assert result.paths.x.tolist() == [1, 0.5, 0.25]
