@@ -73,10 +73,12 @@ def calibrated_parameters(question: Question) -> dict[str, float]:
         return dict(problem_of(question, 1).economy.parameters)
 
 
-def reported(found: Found, settled: Settled | None = None, replayed: bool = True) -> Run:
+def reported(
+    found: Found, settled: Settled | None = None, replayed: bool = True, with_outputs: bool = True
+) -> Run:
     """The record of a solution; a plan's with its equilibrium and its replay, if `replayed`."""
     solution = found.solution
-    run = record(solution, [*ending_warnings(solution), *plan_warnings(found)])
+    run = record(solution, [*ending_warnings(solution), *plan_warnings(found)], with_outputs)
     run = against_no_shock(run, solution.problem, Start.at(solution))
     before, again = None, Replay()
     if solution.problem.planning and replayed:

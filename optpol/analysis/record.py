@@ -35,7 +35,7 @@ _REDUCTIONS = {
 _MOST_PANELS = 12
 
 
-def record(solution: Solution, warnings: list[str]) -> Run:
+def record(solution: Solution, warnings: list[str], with_outputs: bool = True) -> Run:
     """Everything but what the caller adds: the replay, the baseline and the cost of the solve."""
     problem, timeline = solution.problem, solution.timeline
     question, spec = problem.question, problem.question.spec
@@ -49,7 +49,7 @@ def record(solution: Solution, warnings: list[str]) -> Run:
         )
     lookup, criterion = lookup_on(timeline), question.reported
     statistics, periods = statistics_of(solution, lookup)
-    outputs = {name: lookup(Symbol(name))[:-1].copy() for name in spec.outputs}
+    outputs = {name: lookup(Symbol(name))[:-1].copy() for name in spec.outputs if with_outputs}
     return Run(
         model=spec.name,
         description=spec.description,

@@ -107,11 +107,12 @@ def solve_cell(task: Task, near: Start | None) -> tuple[Cell, Start | None]:
             if task.automatic:
                 settled = settle_horizon(problem, near)
                 found = settled.found
-                run, near = reported(settled.found, settled, False), Start.at(settled.shorter)
+                run = reported(found, settled, replayed=False, with_outputs=False)
+                near = Start.at(settled.shorter)
             else:
                 # A plan needs its checks; an equilibrium gets them anyway, and needs no IPOPT.
                 found = find(problem, near, searching=not problem.planning)
-                run, near = reported(found), Start.at(found.solution)
+                run, near = reported(found, with_outputs=False), Start.at(found.solution)
     except OptpolError as error:
         return failed(str(error), time.monotonic() - began, isinstance(error, TimeLimitError)), near
     except Exception as error:  # A fault of optpol's in one cell must not cost the others.

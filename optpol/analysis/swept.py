@@ -6,6 +6,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import product
 from typing import Any
 
@@ -66,7 +67,7 @@ class Swept:
             labels["consumption_equivalent"] = ["Gain over the first cell", "% of consumption"]
         return labels | self.statistic_labels
 
-    @property
+    @cached_property
     def rows(self) -> list[Row]:
         first, rows = self.cells[0], []
         places = product(self.regimes, grid_points(self.grid))

@@ -19,7 +19,8 @@ _GROWTH = 1e4
 
 def negative_eigenvalues(matrix: Matrix, times: Array) -> int:
     """How many there are. `times` gives the period of each row."""
-    coo = matrix.tocoo()
+    # Backwards, as in a Riccati recursion, a pivot is rarely weak.
+    coo, times = matrix.tocoo(), times.max() - times
     reach = max(int(np.abs(times[coo.row] - times[coo.col]).max(initial=1)), 1)
     order = np.argsort(times, kind="stable")
     ordered = matrix.tocsr()[order][:, order]
