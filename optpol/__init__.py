@@ -10,11 +10,12 @@ if TYPE_CHECKING:
     from optpol.api.estimates import EstimationResult
     from optpol.api.estimating import estimate
     from optpol.api.extending import solve_pyomo, to_pyomo
-    from optpol.api.functions import compare, load, plan, solve, sweep, tune
+    from optpol.api.functions import plan, solve, sweep, tune
     from optpol.api.models import load_model
     from optpol.api.perturbation import LinearSolution, Responses, irf, perturb
     from optpol.api.results import Comparison, Result, Sweep
     from optpol.api.simulation import generalised_irf, simulate
+    from optpol.api.stored import compare, load
     from optpol.errors import (
         InfeasibleError,
         InputError,
@@ -86,6 +87,7 @@ _MODULES = (
     "language.papers",
     "api.models",
     "api.results",
+    "api.stored",
     "api.functions",
     "api.extending",
     "api.simulation",

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from optpol.analysis.record import _notes
+from optpol.analysis.record import notes_on
 from optpol.analysis.run import counted
 from optpol.errors import InputError
 from optpol.language.expressions import Call, Expr, Symbol
@@ -95,5 +95,5 @@ def linearise(spec: Spec, instruments: tuple[str, ...] | None) -> Linearised:
     ]
     if economy.setup:
         warnings, notes = [*economy.setup.warnings, *warnings], [*economy.setup.notes, *notes]
-    notes = [*_notes(spec, economy.parameters, ()), *notes]
+    notes = [*notes_on(spec, economy.parameters, ()), *notes]
     return Linearised(spec, instruments, economy, solution, warnings, notes)

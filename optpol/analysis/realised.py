@@ -14,9 +14,9 @@ from optpol.analysis.hindsight import Era, Hindsight
 from optpol.analysis.legs import Leg
 from optpol.analysis.outputs import lookup_on
 from optpol.analysis.record import (
-    _notes,
     beyond_horizon,
     multipliers_of,
+    notes_on,
     record,
     reduced,
     statistic_series,
@@ -82,7 +82,7 @@ class Realised:
             max_residual=float(self._checks["max_residual"]),
             checks={**self._checks, "legs": len(self._lengths)},
             warnings=[*self._warnings.values(), *beyond_horizon(last.question, last.horizon)],
-            notes=[*_notes(asked.spec, parameters, last.dormant), *self._notes],
+            notes=[*notes_on(asked.spec, parameters, last.dormant), *self._notes],
             statistics=statistics,
             statistic_periods=periods,
             figures={name: panels for name, panels in figures.items() if panels},

@@ -84,13 +84,13 @@ def record(solution: Solution, warnings: list[str], with_outputs: bool = True) -
             *beyond_horizon(question, problem.horizon),
         ],
         notes=[
-            *_notes(spec, problem.economy.parameters, problem.dormant),
+            *notes_on(spec, problem.economy.parameters, problem.dormant),
             *(setup.notes if setup else ()),
         ],
         checks=solution.checks,
         statistics=statistics,
         statistic_periods=periods,
-        labels=_labels(spec),
+        labels=labels_of(spec),
         statistic_labels={n: [s.description or n, s.unit] for n, (_, s) in spec.statistics.items()},
         figures={name: list(panels) for name, panels in spec.figures.items()}
         or {"paths": list(outputs or spec.variables)[:_MOST_PANELS]},
@@ -179,7 +179,7 @@ def scripts_warnings(problem: Problem) -> list[str]:
     return [*setup.warnings, *([warning] if cut and last < setup.periods else [])]
 
 
-def _notes(spec: Spec, parameters: Mapping[str, float], dormant: tuple[str, ...]) -> list[str]:
+def notes_on(spec: Spec, parameters: Mapping[str, float], dormant: tuple[str, ...]) -> list[str]:
     verb = "recalibrated" if spec.replaced else "calibrated"
     notes = [
         f"{name} is {verb} to {parameters[name]:.10g}, so that {target.text}"
@@ -201,7 +201,7 @@ def _notes(spec: Spec, parameters: Mapping[str, float], dormant: tuple[str, ...]
     return notes
 
 
-def _labels(spec: Spec) -> dict[str, list[str]]:
+def labels_of(spec: Spec) -> dict[str, list[str]]:
     return {
         **{name: [v.description or name, v.unit] for name, v in spec.variables.items()},
         **{name: [p.description or name, ""] for name, p in spec.exogenous.items()},

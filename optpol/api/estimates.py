@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from optpol.analysis.estimated import Estimated
 from optpol.analysis.run import Table
-from optpol.api.results import _Summarised
+from optpol.api.results import Summarised
 from optpol.language.reader import known
 from optpol.report.estimate_store import save_estimation
 from optpol.report.estimate_summary import estimate_rows, estimation_summary
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-class EstimationResult(_Summarised):
+class EstimationResult(Summarised):
     """Estimates, and the history that they read into the data. `estimate` and `load` make one."""
 
     def __init__(self, estimated: Estimated) -> None:

@@ -16,12 +16,12 @@ from optpol.analysis.answers import supervised
 from optpol.analysis.estimated import Checkpoint, Estimated, Fit, Sample
 from optpol.analysis.extras import require
 from optpol.analysis.posterior import priors_of
-from optpol.analysis.record import _labels, versions
+from optpol.analysis.record import labels_of, versions
 from optpol.analysis.samples import columns_in, formulas_of, sample_of
 from optpol.analysis.surface import PROGRESS
 from optpol.api.asking import Source, model_of
 from optpol.api.estimates import EstimationResult
-from optpol.api.functions import _warn
+from optpol.api.messages import warn
 from optpol.errors import InputError, TimeLimitError
 from optpol.language.estimation import Prior
 from optpol.language.model import Model, as_names
@@ -123,7 +123,7 @@ def estimate(
         prior_texts={name: _in_words(prior) for name, prior in study.priors.items() if search},
         bounds={n: [x if math.isfinite(x) else None for x in b] for n, b in study.bounds.items()},
         published={name: list(numbers) for name, numbers in study.published.items()},
-        labels=_labels(spec),
+        labels=labels_of(spec),
         observable_labels={n: [o.description, o.unit] for n, o in study.observables.items()},
         shown=_shown(study, fit),
         solve_seconds=time.monotonic() - progress.began,
@@ -134,7 +134,7 @@ def estimate(
     if folder:
         PROGRESS.info("writing the files")
         save_estimation(estimated, folder, plots, overwrite)
-    _warn(estimated.fit.warnings, 3)
+    warn(estimated.fit.warnings, 3)
     return EstimationResult(estimated)
 
 

@@ -10,7 +10,7 @@ from optpol.analysis.finding import find, problem_of
 from optpol.analysis.horizon import settle_horizon
 from optpol.analysis.welfare import welfare_of
 from optpol.api.asking import Source, model_of, outer_questions
-from optpol.api.functions import _framing_iterates
+from optpol.api.messages import framing_iterates
 from optpol.errors import InputError
 from optpol.language.model import Model
 from optpol.language.question import (
@@ -49,7 +49,7 @@ def to_pyomo(
     read_backend("pyomo", None, [question])
     from optpol.solvers.backends.export import exported
 
-    with _framing_iterates(), supervised(time_limit):
+    with framing_iterates(), supervised(time_limit):
         problem = problem_of(question, read_horizon(spec, horizon))
         found = settle_horizon(problem).found if is_automatic(spec, horizon) else find(problem)
         return exported(found.solution, welfare_of(found.solution))

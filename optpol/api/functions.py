@@ -2,24 +2,20 @@
 
 from __future__ import annotations
 
-import os
-import warnings
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, Literal
 
 from optpol.analysis import tuning
 from optpol.analysis.answers import answer
-from optpol.analysis.comparison import side_by_side
-from optpol.analysis.run import Run
 from optpol.analysis.surprises import answer_with_news
 from optpol.analysis.sweeping import Design
-from optpol.analysis.swept import Swept
 from optpol.api.asking import Source, model_of, outer_questions, read_bounds, read_grid
-from optpol.api.results import Comparison, Result, Sweep, frame_of
+from optpol.api.messages import framing_iterates, warn
+from optpol.api.results import Result, Sweep
+from optpol.api.stored import stored_run
 from optpol.api.sweeps import run_sweep
-from optpol.errors import InputError, OptpolWarning, SolveError
+from optpol.errors import InputError
 from optpol.language.declarations import Statistic
 from optpol.language.model import Model, as_mapping, as_names
 from optpol.language.news import News, Scenario, read_news
@@ -33,7 +29,6 @@ from optpol.language.question import (
 )
 from optpol.language.schedules import whole_number
 from optpol.language.spec import Spec
-from optpol.report.store import load_stored, read_summary
 from optpol.solvers.backends.choice import read_backend, using
 
 BackendName = Literal["casadi", "cyipopt", "pyomo"]
@@ -174,9 +169,9 @@ def tune(
     question = outer_questions(spec, {"": instruments}, welfare, paths, planner)[""]
     if question.reported is None:
         raise InputError("the model has no welfare criterion to maximise. Give it `welfare`.")
-    with using(read_backend(backend, ipopt_options, [question])), _framing_iterates():
+    with using(read_backend(backend, ipopt_options, [question])), framing_iterates():
         run = tuning.tune(question, read_bounds(spec, coefficients), horizon, time_limit)
-    _warn(run.warnings, 3)
+    warn(run.warnings, 3)
     return Result(run)
 
 
@@ -232,47 +227,8 @@ def sweep(
     count = None if jobs is None else whole_number(jobs, "`jobs`", 1)
     folder = None if out is None else Path(out)
     swept = run_sweep(design, count, scheduler, folder, plots, overwrite)
-    _warn(swept.warnings, 3)
+    warn(swept.warnings, 3)
     return Sweep(swept)
-
-
-def load(folder: Source) -> Any:
-    """The `Result`, `Sweep` or `EstimationResult` that `save` or the command line stored."""
-    if read_summary(Path(folder)).get("kind") == "estimation":
-        from optpol.api.estimates import EstimationResult
-        from optpol.report.estimate_store import load_estimation
-
-        return EstimationResult(load_estimation(Path(folder)))
-    stored = load_stored(Path(folder))
-    return Sweep(stored) if isinstance(stored, Swept) else Result(stored)
-
-
-def compare(*runs: Result | Source | Mapping[str, Result | Source]) -> Comparison:
-    """Two or more runs, or their folders, against the first. A mapping gives them labels."""
-    labelled: dict[str, Run] = {}
-    for item in runs:
-        for label, source in item.items() if isinstance(item, Mapping) else [(None, item)]:
-            run = _run_of(source)
-            name = str(label or (run.title if isinstance(source, Result) else Path(source)))
-            labelled[f"{name} ({len(labelled) + 1})" if name in labelled else name] = run
-    if len(labelled) < 2:
-        raise InputError("there is nothing to compare with. Give two runs or more.")
-    comparison = side_by_side(labelled)
-    _warn(comparison.warnings, 3)
-    return Comparison(comparison)
-
-
-def _run_of(source: Result | Source) -> Run:
-    if isinstance(source, Result):
-        return source._run
-    if not isinstance(source, str | os.PathLike):
-        raise InputError(
-            f"{type(source).__name__} is no run. Give each Result, or its folder, by itself."
-        )
-    stored = load_stored(Path(source))
-    if isinstance(stored, Swept):
-        raise InputError(f"{source} holds a sweep. Give a run of solve, plan or tune.")
-    return stored
 
 
 def _ask(
@@ -283,26 +239,11 @@ def _ask(
     starts: int,
     time_limit: float | None,
 ) -> Result:
-    start = None if guess is None else _run_of(guess).paths
-    with _framing_iterates():
+    start = None if guess is None else stored_run(guess).paths
+    with framing_iterates():
         if scenario.turns:
             run = answer_with_news(question, scenario, horizon, start, starts, time_limit)
         else:
             run = answer(question, horizon, start, starts, time_limit)
-    _warn(run.warnings, 4)
+    warn(run.warnings, 4)
     return Result(run)
-
-
-@contextmanager
-def _framing_iterates() -> Iterator[None]:
-    try:
-        yield
-    except SolveError as error:
-        if error.iterate is not None:
-            error.iterate = frame_of(error.iterate.pop("t"), error.iterate)
-        raise
-
-
-def _warn(messages: Iterable[str], level: int) -> None:
-    for message in messages:
-        warnings.warn(message, OptpolWarning, stacklevel=level)

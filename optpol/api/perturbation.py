@@ -15,8 +15,8 @@ from optpol.analysis.moments import MOMENTS, Moments, forecast_error_shares, mom
 from optpol.analysis.responded import Responded, shown_variables, title_of
 from optpol.analysis.responses import read_periods, respond, specs_at
 from optpol.api.asking import Source, model_of, read_grid
-from optpol.api.functions import _warn
-from optpol.api.results import _plot, _Summarised, frame_of
+from optpol.api.messages import warn
+from optpol.api.results import Summarised, frame_of, plotted
 from optpol.errors import InputError
 from optpol.language.evaluation import Array
 from optpol.language.model import Model, as_names
@@ -62,7 +62,7 @@ def irf(
         responded = respond(
             model, grid, periods, _names("shocks", shocks), _names("instruments", instruments)
         )
-    _warn(responded.warnings, 3)
+    warn(responded.warnings, 3)
     return Responses(responded)
 
 
@@ -73,11 +73,11 @@ def perturb(
     with supervised(None):
         (spec,) = specs_at(model_of(model), [{}])
         linearised = linearise(spec, _names("instruments", instruments))
-    _warn(linearised.warnings, 3)
+    warn(linearised.warnings, 3)
     return LinearSolution(linearised)
 
 
-class Responses(_Summarised):
+class Responses(Summarised):
     """Impulse responses. In an overlay, the overlaid values are the outer levels of each index."""
 
     def __init__(self, responded: Responded) -> None:
@@ -126,7 +126,7 @@ class Responses(_Summarised):
         """The figure of the named shock, or panels of the named columns; by default the first."""
         if not self._responded.figures:
             raise InputError("there is no response to plot. Give more periods, or another shock.")
-        return _plot(response_curves(self._responded), names, self._responded.title)
+        return plotted(response_curves(self._responded), names, self._responded.title)
 
     def save(
         self, folder: str | os.PathLike[str], *, plots: bool = True, overwrite: bool = False
@@ -156,7 +156,7 @@ class Responses(_Summarised):
         return frame.set_index([*overlaid, frame.index]) if overlaid else frame
 
 
-class LinearSolution(_Summarised):
+class LinearSolution(Summarised):
     """A verified first-order solution. `perturb` makes one."""
 
     def __init__(self, linearised: Linearised) -> None:

@@ -36,7 +36,7 @@ def frame_of(periods: Iterable[int], table: Table) -> pd.DataFrame:
     return pd.DataFrame(table, index=pd.Index(periods, name="t"))
 
 
-def _plot(runs: Mapping[str, Curves], names: tuple[str, ...], title: str) -> Figure:
+def plotted(runs: Mapping[str, Curves], names: tuple[str, ...], title: str) -> Figure:
     from matplotlib import pyplot
 
     from optpol.report.figures import draw, panels_for
@@ -45,7 +45,7 @@ def _plot(runs: Mapping[str, Curves], names: tuple[str, ...], title: str) -> Fig
     return draw(pyplot.figure(), runs, panels, title)
 
 
-class _Summarised(ABC):
+class Summarised(ABC):
     @abstractmethod
     def _summary(self) -> Summary: ...
 
@@ -60,7 +60,7 @@ class _Summarised(ABC):
         return summary_html(self._summary())
 
 
-class Result(_Summarised):
+class Result(Summarised):
     """A verified equilibrium or plan. `solve`, `plan`, `tune` and `load` make one."""
 
     def __init__(self, run: Run) -> None:
@@ -158,7 +158,7 @@ class Result(_Summarised):
 
     def plot(self, *names: str) -> Figure:
         """Panels of the named series or figures; by default, the model's first figure."""
-        return _plot(run_curves(with_baseline(self._run)), names, self._run.title)
+        return plotted(run_curves(with_baseline(self._run)), names, self._run.title)
 
     def save(
         self, folder: str | os.PathLike[str], *, plots: bool = True, overwrite: bool = False
@@ -170,7 +170,7 @@ class Result(_Summarised):
         return run_summary(self._run)
 
 
-class Comparison(_Summarised):
+class Comparison(Summarised):
     """Runs side by side, each measured against the first. `compare` makes one."""
 
     def __init__(self, comparison: SideBySide) -> None:
@@ -190,7 +190,7 @@ class Comparison(_Summarised):
 
     def plot(self, *names: str) -> Figure:
         """The runs overlaid, in panels of the named series or figures."""
-        return _plot(
+        return plotted(
             run_curves(self._comparison.runs), names, comparison_summary(self._comparison).title
         )
 
@@ -203,7 +203,7 @@ class Comparison(_Summarised):
         return comparison_summary(self._comparison)
 
 
-class Sweep(_Summarised):
+class Sweep(Summarised):
     """Welfare and statistics over a grid of parameter values. `sweep` and `load` make one."""
 
     def __init__(self, swept: Swept) -> None:
@@ -227,7 +227,7 @@ class Sweep(_Summarised):
 
     def plot(self, *names: str) -> Figure:
         """The named columns against the first swept parameter; by default, all."""
-        return _plot(sweep_curves(self._swept), names, self._swept.title)
+        return plotted(sweep_curves(self._swept), names, self._swept.title)
 
     def save(
         self, folder: str | os.PathLike[str], *, plots: bool = True, overwrite: bool = False

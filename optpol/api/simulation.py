@@ -14,7 +14,8 @@ from optpol.analysis.responses import asked_shocks, overlaid, read_periods, spec
 from optpol.analysis.run import counted
 from optpol.analysis.surprises import answer_with_news
 from optpol.api.asking import Source, model_of, outer_questions, read_grid
-from optpol.api.functions import BackendName, _framing_iterates, _warn
+from optpol.api.functions import BackendName
+from optpol.api.messages import framing_iterates, warn
 from optpol.api.perturbation import Responses
 from optpol.api.results import Result
 from optpol.errors import InputError
@@ -84,9 +85,9 @@ def simulate(
         f"{counted(len(table), spec.time_unit)}; each {spec.time_unit} looks {sight}."
     )
     scenario = Scenario(turns_of(spec, names, table), _keeps(promises, question), ahead, (note,))
-    with using(read_backend(backend, ipopt_options, [question])), _framing_iterates():
+    with using(read_backend(backend, ipopt_options, [question])), framing_iterates():
         run = answer_with_news(question, scenario, horizon, time_limit=time_limit)
-    _warn(run.warnings, 3)
+    warn(run.warnings, 3)
     return Result(run)
 
 
@@ -145,9 +146,9 @@ def generalised_irf(
         whole_number(jobs, "`jobs`", 1),
         read_backend(backend, ipopt_options, questions),
     )
-    with using(sampling.backend), _framing_iterates(), supervised(time_limit):
+    with using(sampling.backend), framing_iterates(), supervised(time_limit):
         responded = generalise(questions, points, asked, sampling)
-    _warn(responded.warnings, 3)
+    warn(responded.warnings, 3)
     return Responses(responded)
 
 

@@ -15,17 +15,18 @@ from optpol.api.models import installed, load_model
 from optpol.cli import data, estimate, irf, reproduce
 from optpol.cli.news import news_of, simulation_options
 from optpol.cli.options import (
-    _assignment,
-    _number,
     by_instrument,
     coefficients_of,
     grid_of,
     horizon_of,
+    ipopt_options_of,
     model_of,
     names_in,
     planner_options,
     regimes_of,
+    solver_options,
 )
+from optpol.cli.output import deliver, folder_of
 from optpol.cli.progress import showing_progress
 from optpol.errors import InputError, SolveError
 from optpol.language.question import equilibrium_question, planner_question
@@ -76,10 +77,10 @@ def sweep(flags: Namespace) -> None:
             regimes=regimes,
             jobs=flags.jobs,
             scheduler=flags.scheduler,
-            out=_folder(flags),
+            out=folder_of(flags),
             plots=not flags.no_plots,
             overwrite=flags.overwrite,
-            **_solver_options(flags),
+            **solver_options(flags),
             **planner_options(flags, model, chosen),
         )
     print(result, flush=True)
@@ -92,7 +93,7 @@ def sweep(flags: Namespace) -> None:
 
 def compare(flags: Namespace) -> None:
     _check_outputs(flags)
-    _deliver(flags, optpol.compare(*flags.runs))
+    deliver(flags, optpol.compare(*flags.runs))
 
 
 def list_problems(flags: Namespace) -> None:
@@ -130,7 +131,7 @@ def check(flags: Namespace) -> None:
     from optpol.solvers.backends.choice import read_backend, using
 
     question = equilibrium_question(model_of(flags)._spec, flags.welfare)
-    backend = read_backend(flags.backend, _ipopt_options(flags), [question])
+    backend = read_backend(flags.backend, ipopt_options_of(flags), [question])
     findings: list[tuple[str, str]] = []
     try:
         with using(backend), showing_progress(flags.verbose):
@@ -156,30 +157,9 @@ COMMANDS: dict[str, Callable[[Namespace], None]] = {
 }
 
 
-def _folder(flags: Namespace) -> Path | None:
-    if flags.out == "":
-        raise InputError("--out is empty. Name a folder.")
-    return None if flags.out is None else Path(flags.out)
-
-
-def _solver_options(flags: Namespace) -> dict[str, Any]:
-    return {
-        "horizon": horizon_of(flags),
-        "welfare": flags.welfare,
-        "time_limit": flags.time_limit,
-        "backend": flags.backend,
-        "ipopt_options": _ipopt_options(flags),
-    }
-
-
-def _ipopt_options(flags: Namespace) -> dict[str, Any]:
-    pairs = (_assignment("--ipopt", text, "linear_solver=ma57") for text in flags.ipopt)
-    return {name: _number(value) for name, value in pairs}
-
-
 def _check_outputs(flags: Namespace) -> None:
     """Before the solve, so that no one waits to hear that it cannot be saved."""
-    if folder := _folder(flags):
+    if folder := folder_of(flags):
         check_destination(folder, flags.overwrite, ["paths.csv", "report.html"])
     iterate = getattr(flags, "save_iterate", None)
     if iterate and os.path.lexists(iterate):
@@ -189,12 +169,12 @@ def _check_outputs(flags: Namespace) -> None:
 def _answer(flags: Namespace, ask: Callable[..., Any]) -> None:
     try:
         with showing_progress(flags.verbose):
-            result = ask(**_solver_options(flags))
+            result = ask(**solver_options(flags))
     except SolveError as error:
         if error.iterate is not None:
             error.add_note(_saved_iterate(error.iterate, flags.save_iterate))
         raise
-    _deliver(flags, result)
+    deliver(flags, result)
 
 
 def _saved_iterate(iterate: Any, file: str | None) -> str:
@@ -207,14 +187,3 @@ def _saved_iterate(iterate: Any, file: str | None) -> str:
     except InputError as error:
         return f"The last path tried is lost: {error}"
     return f"The last path tried, which is no solution, is in {file}."
-
-
-def _deliver(flags: Namespace, result: Any) -> None:
-    # Save first: a closed pipe must not lose the run. Print even so: nor must a full disk.
-    try:
-        if flags.out:
-            result.save(flags.out, plots=not flags.no_plots, overwrite=flags.overwrite)
-    finally:
-        print(result, flush=True)
-    if flags.out:
-        print(f"\nWritten to {flags.out}", file=sys.stderr)

@@ -51,8 +51,8 @@ def add_flags(parser: ArgumentParser) -> None:
 
 def run(flags: Namespace) -> None:
     from optpol.api.estimating import estimate
-    from optpol.cli.commands import _folder
     from optpol.cli.options import model_of, names_in
+    from optpol.cli.output import folder_of
     from optpol.cli.progress import showing_progress
 
     if flags.path or flags.path_file or flags.statistic:
@@ -82,7 +82,7 @@ def run(flags: Namespace) -> None:
             horizon=flags.horizon,
             time_limit=flags.time_limit,
             jobs=flags.jobs,
-            out=_folder(flags),
+            out=folder_of(flags),
             plots=not flags.no_plots,
             overwrite=flags.overwrite,
         )

@@ -60,8 +60,8 @@ def _generalised_flags(parser: ArgumentParser) -> None:
 
 def run(flags: Namespace) -> None:
     import optpol
-    from optpol.cli.commands import _deliver, _folder
-    from optpol.cli.options import _constraints, grid_of, model_of, names_in
+    from optpol.cli.options import grid_of, model_of, named_constraints, names_in
+    from optpol.cli.output import deliver, folder_of
     from optpol.cli.progress import showing_progress
     from optpol.report.folders import check_destination
 
@@ -76,7 +76,7 @@ def run(flags: Namespace) -> None:
             "--path-file and --terminal do not apply; nor does --statistic to any responses. "
             "Remove the flag, or use solve."
         )
-    if folder := _folder(flags):
+    if folder := folder_of(flags):
         check_destination(folder, flags.overwrite, ["irf.csv", "report.html"])
     model, grid = model_of(flags), grid_of(flags)
     instruments = names_in(flags.instruments)
@@ -93,8 +93,8 @@ def run(flags: Namespace) -> None:
     if flags.generalised:
         with showing_progress(False, sweeping=True):
             responses = optpol.generalised_irf(
-                model, grid, **asked, **sampling, constraints=_constraints(flags.constraint)
+                model, grid, **asked, **sampling, constraints=named_constraints(flags.constraint)
             )
     else:
         responses = optpol.irf(model, grid, **asked)
-    _deliver(flags, responses)
+    deliver(flags, responses)

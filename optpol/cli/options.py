@@ -96,6 +96,21 @@ def _with_objective(model: Model, flags: Namespace) -> Model:
     return model.update(welfare={name: Welfare(flow, first=first, discount=discount)})
 
 
+def solver_options(flags: Namespace) -> dict[str, Any]:
+    return {
+        "horizon": horizon_of(flags),
+        "welfare": flags.welfare,
+        "time_limit": flags.time_limit,
+        "backend": flags.backend,
+        "ipopt_options": ipopt_options_of(flags),
+    }
+
+
+def ipopt_options_of(flags: Namespace) -> dict[str, Any]:
+    pairs = (_assignment("--ipopt", text, "linear_solver=ma57") for text in flags.ipopt)
+    return {name: _number(value) for name, value in pairs}
+
+
 def horizon_of(flags: Namespace) -> Any:
     return flags.horizon if flags.horizon in (None, "auto") else _number(flags.horizon)
 
@@ -117,7 +132,7 @@ def by_instrument(texts: list[str], names: Iterable[str], numeric: bool = True) 
 def planner_options(flags: Namespace, model: Model, chosen: Iterable[str]) -> dict[str, Any]:
     names = tuple(chosen) or model._spec.instruments
     return {
-        "constraints": _constraints(flags.constraint),
+        "constraints": named_constraints(flags.constraint),
         "window": by_instrument(flags.window, names, numeric=False),
         "block": by_instrument(flags.block, names),
         "change_cost": by_instrument(flags.change_cost, names),
@@ -195,7 +210,7 @@ def _assignment(flag: str, text: str, example: str) -> tuple[str, str]:
     return name, value
 
 
-def _constraints(texts: list[str]) -> dict[str, str]:
+def named_constraints(texts: list[str]) -> dict[str, str]:
     constraints: dict[str, str] = {}
     for text in map(str.strip, texts):
         named = re.fullmatch(r"([^:@<>=]+?)\s*:\s*(.*)", text, re.DOTALL)

@@ -15,7 +15,7 @@ from optpol.language.expressions import Call, Expr, Number, Symbol, nodes, symbo
 from optpol.language.spec import Spec, in_order_of_use
 from optpol.nlp.kinks import gap_of
 from optpol.nlp.mapped import Mapped
-from optpol.nlp.period import _CASADI
+from optpol.nlp.period import CASADI
 
 # From the unknowns and the given parameters, one array for each part that was compiled.
 Compiled = Callable[[Array, Array], list[Array]]
@@ -111,7 +111,7 @@ class Expansion:
         def lookup(symbol: Symbol) -> Any:
             return moved[symbol] if moved and symbol in moved else self._at_rest[symbol.name]
 
-        return _stacked(fold(expr, lookup, _CASADI) for expr in exprs)
+        return _stacked(fold(expr, lookup, CASADI) for expr in exprs)
 
     def _size(self, expr: Expr) -> Any:
         return casadi.sum1(casadi.fabs(self._column(terms(expr))))

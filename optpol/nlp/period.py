@@ -14,7 +14,7 @@ from optpol.language.expressions import Symbol, symbols
 from optpol.nlp.mapped import Mapped
 from optpol.nlp.rows import Row
 
-_CASADI: Arithmetic = {
+CASADI: Arithmetic = {
     **OPERATORS,
     **{name: getattr(casadi, name, None) for name in FUNCTIONS},
     "cbrt": lambda x: casadi.sign(x) * casadi.fabs(x) ** (1 / 3),
@@ -65,7 +65,7 @@ class Period:
         self._parameters = casadi.SX.sym("parameter", len(parameters))
         leaves = {symbol: self._slots[i] for i, symbol in enumerate(self.slots)}
         leaves |= {Symbol(name): self._parameters[i] for i, name in enumerate(parameters)}
-        self._rows = casadi.vertcat(*(fold(r.expr, leaves.__getitem__, _CASADI) for r in rows))
+        self._rows = casadi.vertcat(*(fold(r.expr, leaves.__getitem__, CASADI) for r in rows))
         self.values = Mapped(self._slots, self._parameters, self._rows)
         row, slot, self._slopes = self._differentiate(self._rows)
         self.slopes = Derivatives(

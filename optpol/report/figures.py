@@ -20,7 +20,7 @@ from optpol.errors import InputError, suggest
 from optpol.report.curves import Curves
 
 # Dash pattern and darkness both differ, so that colour is never needed.
-_STYLES: list[dict[str, Any]] = [
+STYLES: list[dict[str, Any]] = [
     {"color": "#08306b", "linestyle": "-"},
     {"color": "#d55e00", "linestyle": (0, (4, 1.5))},
     {"color": "#000000", "linestyle": (0, (1, 1.2))},
@@ -28,7 +28,7 @@ _STYLES: list[dict[str, Any]] = [
     {"color": "#cc79a7", "linestyle": (0, (8, 2))},
     {"color": "#56b4e9", "linestyle": (0, (3, 1, 1, 1, 1, 1))},
 ]
-_MARKERS = ("", "o", "s", "^")
+MARKERS = ("", "o", "s", "^")
 
 
 def shared_figures(runs: Mapping[str, Curves]) -> dict[str, list[str]]:
@@ -71,13 +71,13 @@ def draw(figure: Figure, runs: Mapping[str, Curves], panels: Sequence[str], titl
         holders = [run for run in runs.values() if name in run.series]
         for k, (label, run) in enumerate(runs.items()):
             if run in holders:
-                marker = _MARKERS[k // len(_STYLES) % len(_MARKERS)]
-                style: dict[str, Any] = _STYLES[k % len(_STYLES)] | {
+                marker = MARKERS[k // len(STYLES) % len(MARKERS)]
+                style: dict[str, Any] = STYLES[k % len(STYLES)] | {
                     "marker": marker,
                     "markevery": 0.1,
                 }
                 if run.marked:
-                    style |= {"marker": _MARKERS[1 + k % 3], "markevery": 1 + len(run.x) // 40}
+                    style |= {"marker": MARKERS[1 + k % 3], "markevery": 1 + len(run.x) // 40}
                 (handles[label],) = axes.plot(run.x, run.series[name], lw=1.5, ms=3, **style)
                 if name in run.errors:
                     ends = [run.series[name] + side * run.errors[name] for side in (-2, 2)]

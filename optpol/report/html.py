@@ -8,18 +8,18 @@ from html import escape
 
 from optpol.report.summary import Summary
 
-_STYLE = """
+STYLE = """
 body { font: 15px/1.45 system-ui, sans-serif; max-width: 72em; margin: 2em auto; padding: 0 1em }
 table { border-collapse: collapse; margin: 1em 0 }
 th, td { padding: .2em .9em .2em 0; border-bottom: 1px solid #ddd; vertical-align: top }
 img { max-width: 100% }
 """
-_WARNING = "border-left:4px solid #b35900;padding:.3em .8em;background:rgba(255,160,0,.12)"
+WARNING = "border-left:4px solid #b35900;padding:.3em .8em;background:rgba(255,160,0,.12)"
 
 
 def summary_html(summary: Summary) -> str:
     parts = [f"<h3>{escape(summary.title)}</h3>"]
-    parts += [f'<p style="{_WARNING}"><b>Warning.</b> {escape(w)}</p>' for w in summary.warnings]
+    parts += [f'<p style="{WARNING}"><b>Warning.</b> {escape(w)}</p>' for w in summary.warnings]
     if summary.table:
         parts.append(_table(summary.table[1:], "right", summary.table[0]))
     parts.append(_table(summary.facts, "left"))
@@ -32,7 +32,7 @@ def page_html(
     parts = [
         '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>{escape(summary.title)}</title>\n<style>{_STYLE}</style>",
+        f"<title>{escape(summary.title)}</title>\n<style>{STYLE}</style>",
         summary_html(summary),
     ]
     for name, png in images.items():

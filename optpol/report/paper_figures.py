@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from optpol.language.papers import Exhibit
-from optpol.report.figures import _MARKERS, _STYLES
+from optpol.report.figures import MARKERS, STYLES
 from optpol.report.panels import finish, grid, stack, titled
 
 _DOTS_PER_INCH = 100
@@ -62,9 +62,9 @@ def _lines(axes: Any, series: dict[str, Any], labels: list[str]) -> dict[str, An
     handles = {}
     for label, line in series.items():
         k, seen = labels.index(label), line.dropna()
-        marker = _MARKERS[1 + k % 3] if len(seen) <= _MOST_MARKED else ""
+        marker = MARKERS[1 + k % 3] if len(seen) <= _MOST_MARKED else ""
         (handles[label],) = axes.plot(
-            seen.index, seen, lw=1.6, marker=marker, ms=4, **_STYLES[k % len(_STYLES)]
+            seen.index, seen, lw=1.6, marker=marker, ms=4, **STYLES[k % len(STYLES)]
         )
     return handles
 

@@ -10,7 +10,7 @@ from typing import Any
 
 from optpol.analysis import reproduced as kinds
 from optpol.analysis.reproduced import Item, Reproduced, stem_of
-from optpol.report.html import _STYLE, _WARNING
+from optpol.report.html import STYLE, WARNING
 from optpol.report.text import hanging, table_text
 
 # Its kind, and what that kind needs. A table's cell is text, or (text, the folder it links to).
@@ -105,9 +105,9 @@ def as_html(blocks: Sequence[Block]) -> bytes:
     parts = [
         '<!doctype html>\n<html lang="en">\n<meta charset="utf-8">',
         '<meta name="viewport" content="width=device-width, initial-scale=1">',
-        f"<title>{escape(blocks[0][1])}</title>\n<style>{_STYLE}{_MORE_STYLE}</style>",
+        f"<title>{escape(blocks[0][1])}</title>\n<style>{STYLE}{_MORE_STYLE}</style>",
     ]
-    tags = {"title": "h1", "heading": "h2", "text": "p", "warning": f'p style="{_WARNING}"'}
+    tags = {"title": "h1", "heading": "h2", "text": "p", "warning": f'p style="{WARNING}"'}
     for kind, content in blocks:
         if kind == "image":
             source = f"data:image/png;base64,{b64encode(content[1]).decode()}"

@@ -28,7 +28,7 @@ from optpol.solvers.release import proximal_steps
 def solve_conditions(problem: Problem, ending: Ending, start: Point, weight: float) -> Point:
     """By Newton's method, under the same falling proximal penalty as the direct formulation."""
     direct, rows = problem.program(ending), problem.in_force.equal[0]
-    square, layout = _square_problem(problem, rows), direct.layout
+    square, layout = square_problem(problem, rows), direct.layout
     prices = np.zeros(len(rows)) if ending.prices is None else ending.prices
     program = square.program(Ending(np.append(ending.steady, prices[rows])))
     lines = np.arange(problem.horizon) - program.layout.dates[0]
@@ -54,7 +54,7 @@ def _penalty(name: str) -> tuple[Symbol, Symbol]:
     return Symbol(f"[pull on {name}]"), Symbol(f"[centre of {name}]")
 
 
-def _square_problem(problem: Problem, rows: Array) -> Problem:
+def square_problem(problem: Problem, rows: Array) -> Problem:
     """The equilibrium of a larger model, whose variables include the multipliers of `rows`."""
     spec, economy = problem.question.spec, problem.economy
     conditions = first_order_conditions(replace(problem.question, constraints=()), True)

@@ -15,7 +15,7 @@ from optpol.language.evaluation import Array
 from optpol.nlp.economy import Ending
 from optpol.nlp.problem import Problem
 from optpol.nlp.scaled import Point
-from optpol.solvers.conditions import _square_problem
+from optpol.solvers.conditions import square_problem
 from optpol.solvers.newton import newton
 from optpol.solvers.steady import among
 
@@ -44,7 +44,7 @@ def unchanging(problem: Problem, ending: Ending, point: Point) -> tuple[Ending, 
     rows, layout = problem.in_force.equal[0], problem.program(ending).layout
     stated = stated_ending(problem, ending.steady, ending.prices)
     assert stated.prices is not None and stated.held is not None
-    square = _square_problem(problem, rows)
+    square = square_problem(problem, rows)
     spec, follows = square.question.spec, stated.held[np.append(np.ones(layout.width, bool), rows)]
     terminal = dict.fromkeys(np.array(list(spec.variables))[follows].tolist())
     square = replace(square, economy=replace(square.economy, spec=replace(spec, terminal=terminal)))
