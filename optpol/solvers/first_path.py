@@ -40,19 +40,22 @@ class _PeriodSolver:
         self._current = np.flatnonzero((period.shift[slots] == 0) & ~period.steady[slots])
         self._places = period.slopes.row[self._current], period.column[slots[self._current]]
         self._jacobian = np.zeros((len(period.rows), len(period.unknowns)))
+        self._noise = np.zeros(len(period.unknowns))
 
     def solve(self, t: int, line: Array, guess: Array) -> bool:
         """Move `line`, the grid's period `t`, from `guess`. False if its rows are undefined."""
         program, period = self._program, self._program.layout.period
         rows, gather = program.layout.equal[t], program.layout.gather[t : t + 1]
         line[:] = guess
+        # What has all but died out is rounding error, and no step will mend it.
+        self._noise = np.fmax(self._noise, 1e-20 * np.abs(guess))
         slots = self._grid[gather]
         residuals = period.values(slots, program.parameters)[0, rows]
         for _ in range(20):
             slopes = period.slopes.evaluate(slots, program.parameters)[0]
             self._jacobian[self._places] = slopes[self._current]
             jacobian = self._jacobian[rows]
-            sizes = np.abs(jacobian) @ np.abs(line) + np.abs(residuals) + 1e-300
+            sizes = np.abs(jacobian) @ (np.abs(line) + self._noise) + np.abs(residuals) + 1e-300
             if not np.isfinite(sizes).all():
                 return False
             before, step = line.copy(), _step(jacobian, residuals)
