@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from base64 import b64encode
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from html import escape
 from typing import Any
@@ -34,7 +35,7 @@ h2 { margin-top: 2em; font-size: 1.2em }
 p { max-width: 58em }
 h1 { font-size: 1.6em }
 th, td { text-align: left }
-td:first-child { min-width: 19em }
+td:first-child:not(.number) { min-width: 23em }
 .number { text-align: right; white-space: nowrap; font-variant-numeric: tabular-nums }
 th.number { white-space: normal }
 .differs { background: rgba(255,160,0,.12) }
@@ -82,7 +83,12 @@ def _item_blocks(label: str, item: Item) -> Iterator[Block]:
         yield "table", ([[row[k] for k in filled] for row in rows], numeric)
     if item.table:
         yield "table", (item.table, ())
-    yield from (("warning", f"Warning. {warning}") for warning in item.warnings)
+    alike = defaultdict(list)
+    for warning in item.warnings:
+        alike[warning.partition(": ")[0]].append(warning)
+    for first, *others in alike.values():
+        more = f" ({len(others)} more of this kind: see summary.json.)" * bool(others)
+        yield "warning", f"The solver warns: {first}{more}"
 
 
 def index_blocks(papers: Mapping[str, Mapping[str, Any]]) -> Iterator[Block]:

@@ -12,7 +12,8 @@ paper = Paper(
     notes=[
         "ECB Working Paper, 2023. The numbers are from its text and tables, not read off its "
         "curves, and we did not find the authors' code. Figures 3, 5 to 12, 14 and 15 use the "
-        "paper's estimates. Weeks count from 0."
+        "paper's estimates. Weeks count from 0, but from 1 in Figure 3. A row without a unit has "
+        "that of its panel."
     ],
     contents={
         "Table 1": "Calibration",

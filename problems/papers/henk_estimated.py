@@ -39,10 +39,10 @@ TERMS = {
     "approximation": "Approximation error",
 }
 OTHER_DATA = (
-    "Our data are public stand-ins: realised inflation replaces the authors' swap rate, and the "
-    "paper does not give the vintages of the others. Whether that explains it all is unknown."
+    "unknown. The data may explain it: ours are public stand-ins, with realised inflation for the "
+    "authors' swap rate, and the paper does not give the vintages of the others."
 )
-OTHER_ESTIMATES = "It follows from our data and estimates, which differ (Table 2)."
+OTHER_ESTIMATES = "Our data and estimates differ from the paper's (Table 2)."
 
 
 def responses() -> Iterator[tuple[str, Exhibit]]:

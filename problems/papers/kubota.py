@@ -69,8 +69,9 @@ def _macro() -> Exhibit:
         ],
         notes=[
             "The listing taxes consumption by 30% in weeks 10 to 30; the line without a tax is "
-            "ours. It gives the infected and recovered hours that fall with the tax, though their "
-            "first-order condition makes hours constant. The last two rows follow that condition."
+            "ours. In the listing, the hours of the infected and recovered fall with the tax, "
+            "though their first-order condition makes them constant. The last two rows follow "
+            "that condition."
         ],
     )
 

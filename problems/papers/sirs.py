@@ -45,7 +45,7 @@ def steady_state() -> Iterator[tuple[str, Exhibit]]:
     printed = perturb(model.variant("printed")).steady_state
     reason = (
         f"unknown. The printed values contradict Table 1: they give S = {printed['S']:.4f} and "
-        f"T = {printed['T']:.6f}. All three are {float(PRINTED['pi1']) / ours['pi1']:.4f} times "
+        f"T = {printed['T']:.6f}. All three are {float(PRINTED['pi1']) / ours['pi1']:.3f} times "
         "ours."
     )
     yield (

@@ -17,12 +17,11 @@ TABLE_2: Any = ESTIMATION.published
 PAPERS_MODE = {name: mode for name, (mode, *_) in TABLE_2.items()}
 OTHER_DATA = "The paper names no sources, so our series are public stand-ins of a later vintage."
 OTHER_READING = (
-    "The data are stand-ins, and the paper prints no measurement equations. Which of the two "
-    "matters is unknown."
+    "unknown. Our data are public stand-ins, and the paper prints no measurement equations."
 )
 SCALE = (
-    "The paper seems to match infections in percent to T as a fraction: see the next table. And "
-    "our data are stand-ins."
+    "The paper seems to match infections in percent to T as a fraction: see Table 2, rescaled. "
+    "Our data are stand-ins, too."
 )
 # With the factor that gives each its unit.
 OBSERVED = {
@@ -62,7 +61,9 @@ def rescaled(data: list[Path]) -> Iterator[tuple[str, Exhibit]]:
         "hundred times too many. We infer that the paper does so; it prints no measurement "
         "equations."
     )
-    exhibit = Exhibit(numbers=_modes(result, OTHER_DATA), notes=[note], verified=result.converged)
+    exhibit = Exhibit(
+        numbers=_modes(result, OTHER_READING), notes=[note], verified=result.converged
+    )
     yield "Table 2, rescaled", exhibit
 
 
@@ -105,7 +106,7 @@ def _posterior(result: EstimationResult) -> Exhibit:
         notes=[
             f"The posterior's mode, and its intervals from {len(result.draws):,} draws. We read "
             "the priors' quantiles as 5% and 95%. The modes of the preference and disutility "
-            "shocks are their priors' own, in the paper too. The command estimate lists every "
+            "shocks are their priors' own, in the paper too. The estimate command lists every "
             "local mode."
         ],
         verified=result.converged,
@@ -133,6 +134,8 @@ def _decomposition(result: EstimationResult) -> Exhibit:
             ),
             ("Technology's mean effect on consumption, %", "above 0", technology, OTHER_READING),
         ],
-        notes=["At our posterior's highest mode."],
+        notes=[
+            "At our posterior's highest mode. The paper's word for the first row is 'almost all'."
+        ],
         verified=result.converged,
     )
