@@ -257,8 +257,7 @@ def test_the_peers_files_need_no_coaxing(tmp_path):
     flow = "(S(-1) + I(-1) + R(-1))*(log(C) - chi*N^(1+varphi)/(1+varphi))"
     taylor = uncoaxed(tmp_path, "henk_taylor", "r(0) = rbar;")
     taylor = taylor.update(welfare=Welfare(flow, discount="beta"))
-    # The peer's tail repeats the last week, where this one is the steady state after it.
-    assert solve(taylor).welfare == pytest.approx(15719.12686, abs=2e-4)
+    assert solve(taylor).welfare == pytest.approx(15719.12686, abs=1e-5)
     ramsey = solve(uncoaxed(tmp_path, "henk_ramsey"))
     assert ramsey.welfare == pytest.approx(15728.69710, abs=1e-5)
     assert any("multiplier of 'V' free" in warning for warning in ramsey.warnings)

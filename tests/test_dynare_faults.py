@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from optpol import InputError, OptpolError, SolveError, load_model, solve
+from optpol import InputError, OptpolError, SolveError, Welfare, irf, load_model, plan, solve
 
 pytestmark = pytest.mark.filterwarnings("ignore::optpol.OptpolWarning")
 
@@ -166,3 +166,66 @@ def test_later_versions_syntax(run):
     replaced = "model_replace('ar'); x = a*x(-1) + e; end;"
     ending = "endval; e = 0.4; end; simul(periods=9, lmmcp, endval_steady);"
     assert list(run(HEAD, model, replaced, ending).paths["y"])[:3] == pytest.approx([0.4, 0.6, 0.6])
+
+
+def test_the_tail_of_a_no_change_ending_is_the_last_flow_for_ever(tmp_path):
+    model = MODEL.replace("model;", "model(differentiate_forward_vars);")
+    (tmp_path / "m.mod").write_text(HEAD + model + SHOCK + "simul(periods=3);")
+    result = solve(load_model(tmp_path / "m.mod").update(welfare=Welfare("x", discount=0.9)))
+    assert result.welfare == pytest.approx(1 + 0.9 * 0.5 + 0.81 * 0.25 / (1 - 0.9))
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        "\nstoch_simul(order=1, irf=3) x;\nkept{j} = x_e(1:2); at = strmatch('x', var_list_);",
+        "[info, oo_, options_, M_] = stoch_simul(M_, options_, oo_, var_list_);",
+        "info = stoch_simul(var_list_);\nif info(1), break; end",
+    ],
+)
+def test_the_last_stoch_simul_of_a_loop_counts(tmp_path, call):
+    first = "shocks; var e = 1; end;\nstoch_simul(order=1, irf=3) x;\n"
+    loop = f"for j = 1:3\nset_param_value('a', j/10); {call}\nend\n"
+    (tmp_path / "m.mod").write_text(HEAD + MODEL + first + loop)
+    assert list(irf(tmp_path / "m.mod").table["x_e"]) == pytest.approx([1, 0.3, 0.09])
+
+
+PLANNER = """var x y; varexo e; parameters a; a = 0.5;
+model;
+x = a*x(+1) + y + e;
+end;
+planner_objective -(x - 1)^2 - y^2;
+ramsey_model(planner_discount=0.9);
+ramsey_constraints; y > -9; end;
+steady;
+simul(periods=9, lmmcp);
+"""
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("0.9", "1.2", "line 6: planner_discount is 1.2"),
+        ("steady;", "optimal_policy_discount_factor = 2;", "line 6: planner_discount is 2"),
+        *(("-9", bound, "line 7: the bound .* is not finite") for bound in ("Inf", "1e999", "1/0")),
+        ("x = a", "[mcp='y > 0'] x = a", "line 3: .* an mcp tag, .* ramsey_constraints"),
+        ("+ y", "+ max(y, 0)", "line 3: .* a kink, .* ramsey_constraints"),
+    ],
+)
+def test_a_planners_faults_are_placed(run, old, new, message):
+    with pytest.raises(InputError, match=f"m.mod, {message}"):
+        run(PLANNER.replace(old, new))
+
+
+def test_a_bound_at_infinity_and_a_kink_in_a_shock_leave_a_plan_as_it_is(run):
+    same = run(PLANNER.replace("y > -9", "y < Inf").replace("+ e", "+ max(e, 0)"))
+    assert np.allclose(same.paths, run(PLANNER).paths)
+
+
+def test_a_chosen_commitment_is_not_warned_of_the_files():
+    assert "histval sets" not in said(plan(FILES / "ramsey_history.mod", commitment="timeless"))
+
+
+def test_paths_may_be_emptied_between_simulations(run):
+    again = run(HEAD, MODEL, SHOCK, SIMUL, "oo_.endo_simul = []; oo_.exo_simul = [];\n", SIMUL)
+    assert again.paths["x"][2] == pytest.approx(0.5)

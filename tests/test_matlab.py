@@ -88,6 +88,10 @@ RESULTS = {
     "x = M_.params(strcmp(M_.param_names, 'beta')) + get_param_by_name('alpha')": [[1.4]],
     "set_param_value('beta', 3); x = beta + options_.periods;": [[5]],
     "n = {'a', 'b'}; n{3} = sprintf('c%d', 1); x = strcmp([n{end} num2str(2)], 'c12');": [[1]],
+    "for i = 1:3, eval([M_.endo_names{i} '_ss = i''; x = 0;']); end; x = [kk_ss x];": [[2, 0]],
+    "n = {'s', 'v(1) + 1'}; x = eval(n{1})*eval(n{2}); plot(eval(char(rand)));": [[8]],
+    "assignin('base', ['x' ''], max(s, 3));": [[3]],
+    "x = find(ismember(strtrim(cellstr(M_.param_names)), 'beta'));": [[2]],
     "y = rand(3); x = v; x(2) = y(1); x = [x(3:end), numel(x)];": [[4, 1, 5, 5]],
 }
 
@@ -144,7 +148,11 @@ def test_what_is_not_understood_is_refused_only_when_used(text):
         "disp(my_function(1))",
         "x = fzero('my_function', 1);",
         "if rand, my_calibration; end",
-        "eval('s = 3');",
+        "eval('my_calibration');",
+        "x = eval('my_function(1)');",
+        "eval(char(rand));",
+        "if rand, eval('s = 3'); end",
+        "t = 'eval(t)'; eval(t);",
         "load data.mat",
         "s++;",
         "s ^= 2;",

@@ -176,7 +176,9 @@ def scripts_warnings(problem: Problem) -> list[str]:
     late = np.arange(last + 1, setup.periods + 2)
     cut = [name for name in setup.exogenous if len(set(setup.exogenous_at(name, late))) > 1]
     warning = f"The file still moves {quoted(cut)} after period {last}. Lengthen the horizon."
-    return [*setup.warnings, *([warning] if cut and last < setup.periods else [])]
+    as_scripted = (problem.question.commitment == "timeless") == (setup.promises is not None)
+    own = [text for text in setup.warnings if as_scripted or text not in setup.about_promises]
+    return [*own, *([warning] if cut and last < setup.periods else [])]
 
 
 def notes_on(spec: Spec, parameters: Mapping[str, float], dormant: tuple[str, ...]) -> list[str]:

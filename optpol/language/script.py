@@ -40,6 +40,8 @@ class Setup:
     prices_repeat: bool = False
     free: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    # Those of the warnings that hold only while the planner inherits what the script says.
+    about_promises: tuple[str, ...] = ()
     notes: tuple[str, ...] = ()
     # What stops a solve, although the model can be shown, or mended by setting a parameter.
     failure: OptpolError | None = None

@@ -30,8 +30,7 @@ class Timeline:
     @cached_property
     def after(self) -> Array:
         """By variable, its value in every period after the horizon."""
-        repeated = self.economy.repeated(priced=self.ending.prices is not None)
-        keeps = np.isin(list(self.economy.spec.variables), repeated)
+        keeps = np.isin(list(self.economy.spec.variables), self._repeated)
         return np.where(keeps, self.x[-1], self.economy.terminal(self.ending))
 
     def of(self, expr: Expr) -> Array:
@@ -50,8 +49,11 @@ class Timeline:
         return self._known[symbol]
 
     def final(self, symbol: Symbol) -> float:
+        """Its value for ever after: at rest or, under a script's no-change ending, its last."""
         if symbol.steady or symbol.name in self.economy.parameters:
             return self.economy.constants[symbol.name]
+        if self.economy.setup and symbol.name in self._repeated:
+            return self.x[-1, self._columns[symbol.name]]
         if symbol.name in self._columns:
             return self.ending.steady[self._columns[symbol.name]]
         return self.economy.exogenous(symbol.name, self.question.paths, np.array([FOR_EVER]))[0]
@@ -66,6 +68,10 @@ class Timeline:
         before = self.economy.history(dates[dates < 0])[:, j] if dates[0] < 0 else np.empty(0)
         after = np.full(len(dates) - len(before) - len(inside), self.after[j])
         return np.concatenate([before, self.x[inside, j], after])
+
+    @cached_property
+    def _repeated(self) -> list[str]:
+        return self.economy.repeated(priced=self.ending.prices is not None)
 
     @cached_property
     def _known(self) -> dict[Symbol, Array]:

@@ -1,17 +1,17 @@
 """Dynare's keywords, by what they mean for a simulation."""
 
 
-def _words(text: str) -> frozenset[str]:
+def words(text: str) -> frozenset[str]:
     return frozenset(text.split())
 
 
-DECLARATIONS = _words("""
+DECLARATIONS = words("""
     var varexo varexo_det parameters predetermined_variables change_type trend_var log_trend_var
     model_local_variable external_function var_remove model_remove model_options
 """)
 
 # Blocks that only describe an estimation, a report or a command that is ignored.
-_IDLE_BLOCKS = _words("""
+_IDLE_BLOCKS = words("""
     estimated_params estimated_params_init estimated_params_bounds estimated_params_remove
     observation_trends deterministic_trends optim_weights osr_params_bounds shock_groups init2shocks
     conditional_forecast_paths svar_identification moment_calibration irf_calibration epilogue
@@ -20,7 +20,7 @@ _IDLE_BLOCKS = _words("""
 """)
 
 # These report, and leave parameters, steady state and shocks as they were.
-IDLE = _IDLE_BLOCKS | _words("""
+IDLE = _IDLE_BLOCKS | words("""
     check model_info model_diagnostics rplot dynatype dynasave dsample set_time unit_root_vars
     write_latex_original_model write_latex_dynamic_model write_latex_static_model
     write_latex_steady_state_model write_latex_parameter_table write_latex_definitions
@@ -32,7 +32,7 @@ IDLE = _IDLE_BLOCKS | _words("""
 """)
 
 # These move parameters or states by a computation that optpol does not repeat.
-COMPUTING = _words("""
+COMPUTING = words("""
     estimation osr method_of_moments identification dynare_sensitivity sensitivity calib_smoother
     shock_decomposition realtime_shock_decomposition initial_condition_decomposition
     smoother2histval extended_path initval_file histval_file load_params_and_steady_state
@@ -59,7 +59,7 @@ UNSUPPORTED = {
     "pac_model": _WRITE_OUT,
 }
 
-BLOCKS = _IDLE_BLOCKS | _words("""
+BLOCKS = _IDLE_BLOCKS | words("""
     model model_replace steady_state_model initval endval histval shocks mshocks homotopy_setup
     ramsey_constraints occbin_constraints perfect_foresight_controlled_paths
 """)
@@ -70,7 +70,7 @@ KEYWORDS = frozenset().union(
     COMPUTING,
     UNSUPPORTED,
     BLOCKS,
-    _words("""
+    words("""
         steady resid periods simul perfect_foresight_setup perfect_foresight_solver stoch_simul
         planner_objective ramsey_model ramsey_policy sigma_e verbatim
     """),

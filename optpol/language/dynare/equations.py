@@ -5,6 +5,7 @@ Variables are dated as Dynare stores them: a predetermined `k` becomes `k(-1)`.
 
 from __future__ import annotations
 
+import math
 import re
 from collections import Counter
 from dataclasses import dataclass
@@ -17,7 +18,17 @@ from optpol.language.dynare.contents import Contents, Equation
 from optpol.language.dynare.functions import BUILT_IN, written_size
 from optpol.language.dynare.source import excerpt
 from optpol.language.dynare.statements import Statement
-from optpol.language.expressions import Call, Expr, Number, Relation, Symbol, subtract, to_text
+from optpol.language.evaluation import number
+from optpol.language.expressions import (
+    Call,
+    Expr,
+    Number,
+    Relation,
+    Symbol,
+    subtract,
+    symbols,
+    to_text,
+)
 from optpol.language.scope import MAX_NODES
 
 # A deflator may hold variables that have deflators in turn.
@@ -63,7 +74,8 @@ class Equations:
             # Dynare does not move a predetermined variable in the objective.
             tree = syntax.expression(statement)
             self.objective = self.lowered(tree, statement, "the objective", stored=True)
-        self.constraints = dict(map(self._constraint, contents.constraints))
+        chains = map(self._constraint, contents.constraints)
+        self.constraints = {text: text for text in chains if "<=" in text}
         self.dynamic |= self.expectations
 
     def _relation(self, name: str, equation: Equation) -> Relation:
@@ -85,11 +97,10 @@ class Equations:
     def _bounds(self, equation: Equation) -> Bounds:
         return self._read_bounds(Statement("mcp", equation.tags["mcp"], equation.statement.lines))
 
-    def _constraint(self, statement: Statement) -> tuple[str, str]:
+    def _constraint(self, statement: Statement) -> str:
         bounds = self._read_bounds(statement)
         chain = (side for side in (bounds.lower, bounds.variable, bounds.upper) if side is not None)
-        text = " <= ".join(map(to_text, chain))
-        return text, text
+        return " <= ".join(map(to_text, chain))
 
     def _read_bounds(self, statement: Statement) -> Bounds:
         kinds, pieces = self._contents.kinds, re.split(r"([<>])=?", statement.text)
@@ -102,14 +113,22 @@ class Equations:
                 "'>', and a number, as in 'r > 0'."
             )
 
-        def side(k: int) -> Expr | None:
-            if not 0 <= k < len(sides) or sides[k].lstrip("+-").lower() == "inf":
+        def side(k: int, endless: str) -> Expr | None:
+            if not 0 <= k < len(sides) or sides[k].lstrip("+").lower() == endless:
                 return None
             part = Statement(statement.keyword, sides[k], statement.lines)
-            return self.lowered(syntax.expression(part), part, "the bound", stored=True)
+            tree = syntax.expression(part)
+            if "inf" not in map(str.lower, syntax.names_used(tree)):
+                bound = self.lowered(tree, part, "the bound", stored=True)
+                if symbols(bound) or math.isfinite(number(bound, {})):
+                    return bound
+            raise statement.error(
+                f"the bound {excerpt(statement.text)} is not finite. Give a number, or remove it."
+            )
 
         (at,) = places
-        return Bounds(Symbol(self._contents.inside(sides[at])), side(at - 1), side(at + 1))
+        variable = Symbol(self._contents.inside(sides[at]))
+        return Bounds(variable, side(at - 1, "-inf"), side(at + 1, "inf"))
 
     def lowered(self, tree: Expr, where: Statement, subject: str, stored: bool = False) -> Expr:
         self._where, self._subject, self._stored = where, subject, stored

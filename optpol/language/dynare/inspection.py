@@ -108,5 +108,11 @@ def has_kink(expr: Expr) -> bool:
     return any(isinstance(node, Call) and node.function in KINKS for node in nodes(expr))
 
 
+def kinked(spec: Spec, expr: Expr) -> bool:
+    """Whether a kink moves with the variables."""
+    kinks = (node for node in nodes(expr) if isinstance(node, Call) and node.function in KINKS)
+    return any(_moving(spec, kink) for kink in kinks)
+
+
 def _moving(spec: Spec, expr: Expr) -> list[Symbol]:
     return [s for s in symbols(expr) if s.name in spec.variables and not s.steady]

@@ -5,8 +5,10 @@ of them bears on the answer. A line that could assign anything, such as a call o
 script, casts doubt on every later solve.
 """
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import replace
 
 from optpol.language.dynare import matlab_values as values
 from optpol.language.dynare.matlab_commands import Commands
@@ -19,12 +21,15 @@ from optpol.language.dynare.matlab_evaluation import (
 from optpol.language.dynare.matlab_functions import FUNCTIONS
 from optpol.language.dynare.matlab_indexing import pick
 from optpol.language.dynare.matlab_statements import Statement, Step, statements, walk
+from optpol.language.dynare.matlab_syntax import parse
 from optpol.language.dynare.matlab_values import Array, Cell, NotUnderstood, Unknown, Value
 from optpol.language.dynare.source import Line, excerpt
 
 __all__ = ["Cell", "Host", "Step", "Unknown", "Value", "Workspace"]
 
 _JUMPS = ("break", "continue", "return")
+_TOKEN = re.compile(r'"(?:[^"\\]|\\.)*+"|\S+')
+_MOST_EVALS = 20
 
 Items = Sequence[Statement | Step]
 
@@ -90,10 +95,44 @@ class Workspace(Commands):
                 self._try(item)
             elif item.word:
                 self.distrust(item.line, item.text if item.word == "fault" else BEYOND)
+            elif (written := self._written_out(item)) is not None:
+                self._run(written)
             elif item.target:
                 self._assign(item)
             else:
                 self._command(item)
+
+    def _written_out(self, item: Statement) -> Items | None:
+        """The statement with the text that its first `eval` or `assignin` builds, if known."""
+        if "eval (" not in item.text and not item.text.startswith("assignin ("):
+            return None
+        tokens = _TOKEN.findall(item.text)
+        self._variables.steps += len(tokens)
+        if tokens[:4] == ["assignin", "(", '"base"', ","] and not item.target:
+            name = self._text(tokens[4 : (stop := _argument_end(tokens, 4))], item.line)
+            if not (name.isidentifier() and _argument_end(tokens, stop + 1) == len(tokens) - 1):
+                return None
+            return [replace(item, target=name, text=" ".join(tokens[stop + 1 : -1]))]
+        if not 0 < tokens.count("eval") <= _MOST_EVALS or self.get("eval") is not None:
+            return None
+        start = tokens.index("eval")
+        stop = _argument_end(tokens, start + 2)
+        code = self._text(tokens[start + 2 : stop], item.line)
+        plain = tokens[start + 1 : start + 2] == ["("] and tokens[stop : stop + 1] == [")"]
+        if not (plain and code) or "eval" in code:
+            return None
+        self._variables.steps += len(code)
+        inner = statements([replace(item.line, text=code)])
+        if not item.target and (start, stop) == (0, len(tokens) - 1):
+            return inner
+        if len(inner) != 1 or not isinstance(one := inner[0], Statement) or one.word or one.target:
+            return None
+        text = " ".join([*tokens[:start], "(", one.text, ")", *tokens[stop + 1 :]])
+        return [replace(item, text=text)]
+
+    def _text(self, tokens: list[str], line: Line) -> str:
+        value = self._variables.evaluate(parse(" ".join(tokens)), line)
+        return value if isinstance(value, str) else ""
 
     def _choose(self, block: Statement) -> None:
         branches = [block, *block.branches] if block.word == "if" else block.branches
@@ -187,6 +226,15 @@ class Workspace(Commands):
             raise _Jump("return", cause)
         if _leaves_loop(items):
             raise _Jump("break", cause)
+
+
+def _argument_end(tokens: list[str], start: int) -> int:
+    depth = 0
+    for at, token in enumerate(tokens[start:], start):
+        if not depth and token in (",", ")"):
+            return at
+        depth += (token in ("(", "[", "{")) - (token in (")", "]", "}"))
+    return len(tokens)
 
 
 def _leaves_loop(items: Items) -> bool:

@@ -12,13 +12,12 @@ from optpol.language.dynare.matlab_evaluation import (
     DYNARE_STATE,
     UNDEFINED,
     Host,
-    Node,
     Variables,
-    parse,
-    plain_path,
 )
-from optpol.language.dynare.matlab_functions import DISPLAY, HARMLESS
+from optpol.language.dynare.matlab_functions import HARMLESS
+from optpol.language.dynare.matlab_names import DISPLAY
 from optpol.language.dynare.matlab_statements import Statement
+from optpol.language.dynare.matlab_syntax import Node, parse, plain_path
 from optpol.language.dynare.matlab_values import NotUnderstood, Unknown, Value
 from optpol.language.dynare.source import Line
 
@@ -76,7 +75,11 @@ class Commands:
                 continue
             if name == first and name in (*_CHECKS, *_FORGETS, "set_param_value"):
                 continue
-            if called or first not in DISPLAY:
+            if name == "eval":
+                # For a result, it can only work out an expression.
+                if first == name:
+                    self.distrust(statement.line, "'eval' runs text that is not worked out")
+            elif called or first not in DISPLAY:
                 reason = (
                     f"'{name[:60]}' is not known, and as a script or function could set anything"
                 )

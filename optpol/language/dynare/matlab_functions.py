@@ -1,4 +1,4 @@
-"""The MATLAB functions that are worked out, and those known to change nothing."""
+"""The MATLAB functions that are worked out."""
 
 import math
 import re
@@ -9,7 +9,9 @@ from typing import Any
 import numpy as np
 
 from optpol.language.dynare import matlab_values as values
+from optpol.language.dynare.commands import words
 from optpol.language.dynare.macro_values import round_half_away
+from optpol.language.dynare.matlab_names import DISPLAY, PURE
 from optpol.language.dynare.matlab_values import (
     Array,
     Cell,
@@ -25,37 +27,6 @@ from optpol.language.dynare.matlab_values import (
     shape,
     text,
 )
-
-
-def _words(listing: str) -> frozenset[str]:
-    return frozenset(listing.split())
-
-
-# They print, draw or write files.
-DISPLAY = _words("""
-    addpath annotation area axes axis bar barh beep box cla clc clf close colorbar colormap contour
-    contourf csvwrite datetick dbstop diary disp display dlmwrite drawnow dyn_figure dyn_latex_table
-    dyn_saveas dyntable errorbar exportgraphics fclose fflush figure fill fopen format fplot fprintf
-    gca gcf get grid hist histogram hline hold imagesc legend line linkaxes loglog mesh mkdir more
-    nexttile orient patch pause pkg plot plot3 plotyy print printf puts rng save saveas savefig
-    scatter semilogx semilogy set sgtitle shg skipline stairs stem subplot subtitle suptitle surf
-    text tic tiledlayout title toc vline warning who whos writematrix writetable xlabel xlim xline
-    xlswrite xtickangle xticklabels xticks ylabel ylim yline yticklabels yticks yyaxis zlabel zlim
-    set_dynare_seed
-""")
-# Their results are not worked out, but they assign nothing else.
-_PURE = _words("""
-    accumarray array2table arrayfun bsxfun cat cell cell2mat cellfun cellstr chol circshift class
-    clock cond contains conv corr corrcoef cov cputime csvread date dates datestr dlmread dseries
-    eig etime exist expm fieldnames fileparts filesep fminbnd fmincon fminsearch fminunc fsolve full
-    fullfile func2str fzero i j imag importdata int2str integral interp2 intersect isa iscell
-    ischar isfield isfile isnumeric isreal isstruct load lower mat2str matlab_ver_less_than
-    median meshgrid mfilename ndgrid norminv normrnd now null num2cell octave_ver_less_than
-    optimoptions optimset pchip permute pinv polyfit polyval prctile pwd quantile rand randi randn
-    rank readmatrix readtable real regexp regexprep roots setdiff sort sparse spline squeeze std
-    str2double strfind string strjoin strrep strsplit strtrim struct strvcat svd table table2array
-    trace trapz tril triu union unique upper var xlsread
-""")
 
 
 def _count(value: Value) -> int:
@@ -179,6 +150,11 @@ def _texts(value: Value) -> list[str]:
     return [text(item) for item in (value if isinstance(value, Cell) else (value,))]
 
 
+def _each_text(function: Callable[[str], str], value: Value) -> Value:
+    changed = list(map(function, _texts(value)))
+    return Cell(changed, value.column) if isinstance(value, Cell) else changed[0]
+
+
 def _strcmp(left: Value, right: Value) -> Array:
     many, one = (right, left) if isinstance(right, Cell) else (left, right)
     same = np.array([item == text(one) for item in _texts(many)], bool)
@@ -226,9 +202,9 @@ def _flag(value: Any) -> Array:
 
 _erfc = np.vectorize(math.erfc, otypes=[float])
 _MAPPED: dict[str, Callable[[Array], Array]] = {
-    **{name: getattr(np, name) for name in _words("abs ceil exp expm1 floor sign sqrt")},
-    **{name: getattr(np, name) for name in _words("log log10 log1p log2 isnan isinf isfinite")},
-    **{name: getattr(np, name) for name in _words("sin cos tan sinh cosh tanh")},
+    **{name: getattr(np, name) for name in words("abs ceil exp expm1 floor sign sqrt")},
+    **{name: getattr(np, name) for name in words("log log10 log1p log2 isnan isinf isfinite")},
+    **{name: getattr(np, name) for name in words("sin cos tan sinh cosh tanh")},
     **{f"a{name}": getattr(np, f"arc{name}") for name in ("sin", "cos", "tan")},
     "double": np.positive,
     "fix": np.trunc,
@@ -294,11 +270,13 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
         matrix([_texts(names).index(name) + 1 for name in _texts(some)]).T
     ),
     "ismember": _ismember,
-    "num2str": _whole_text,
+    **dict.fromkeys(["num2str", "int2str"], _whole_text),
     "sprintf": _sprintf,
     "strcat": lambda *parts: values.join([text(part).rstrip(" ") for part in parts], 1),
-    "deblank": lambda x: text(x).rstrip(),
+    "deblank": lambda x: _each_text(str.rstrip, x),
+    "strtrim": lambda x: _each_text(str.strip, x),
+    "cellstr": lambda x: x if isinstance(x, Cell) else Cell([text(x).rstrip()]),
     "char": lambda x: text(x[0] if isinstance(x, Cell) and len(x) == 1 else x),
 }
 
-HARMLESS = DISPLAY | _PURE | set(FUNCTIONS) | {"get_param_by_name"}
+HARMLESS = DISPLAY | PURE | set(FUNCTIONS) | {"get_param_by_name"}

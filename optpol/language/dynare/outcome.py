@@ -39,6 +39,7 @@ class Outcome:
             raise state.doubt.error()
         self._constants, self._warnings = state.constants(), list(state.warnings)
         self._promised = state.rested is not None
+        self._about_promises: list[str] = []
         if HISTORY in state.arrays:
             self._after_histval()
 
@@ -51,6 +52,7 @@ class Outcome:
         everything = bool(system.repeated) and not system.file.differenced
         failure = state.failure or next(self._faults(), None)
         promised = self._promised or any(promises.values())
+        end = () if failure else self._about_the_end()
         return Setup(
             parameters=state.parameters,
             steady={name: 1.0 if np.isnan(v) else v for name, v in self._constants.items()},
@@ -64,7 +66,8 @@ class Outcome:
             prices=prices,
             prices_repeat=everything,
             free=state.free if self._promised else (),
-            warnings=(*self._warnings, *(() if failure else self._about_the_end())),
+            warnings=(*self._warnings, *self._about_promises, *end),
+            about_promises=tuple(self._about_promises),
             notes=tuple(_skipped(state.skipped)),
             failure=failure,
         )
@@ -100,7 +103,7 @@ class Outcome:
             self._first[symbol] = np.nan
         if inherited:
             self._first |= {symbol: self._rest[symbol] for symbol in multipliers}
-            self._warnings.append(
+            self._about_promises.append(
                 "The planner's first conditions need past values that histval does not give, and "
                 "Dynare's zeros would make them undefined. They come from the planner's steady "
                 "state instead, with its multipliers (timeless commitment)."
@@ -108,7 +111,7 @@ class Outcome:
             return
         self._promised = False
         if any(self._rest[s] and system.reach[s.name][0] for s in multipliers):
-            self._warnings.append(
+            self._about_promises.append(
                 "As in Dynare, histval sets the planner's inherited multipliers to 0, so it starts "
                 "with no promises. For those of its steady state, plan with timeless commitment."
             )

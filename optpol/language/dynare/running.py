@@ -14,7 +14,7 @@ import numpy as np
 
 from optpol.errors import InputError
 from optpol.language.dynare import resting, syntax
-from optpol.language.dynare.contents import Contents
+from optpol.language.dynare.contents import DISCOUNT, Contents
 from optpol.language.dynare.functions import BUILT_IN
 from optpol.language.dynare.outcome import Outcome
 from optpol.language.dynare.simulation import UNSOLVED, set_up
@@ -191,6 +191,11 @@ class File:
         state, line = reached["path"] if simulates else (stochastic.fork(), line)
         if state.doubt:
             raise state.doubt.error()
+        discount = state.parameters.get(DISCOUNT, np.nan)
+        if self.contents.planner and (discount <= 0 or discount > 1):
+            raise self.contents.planner.error(
+                f"planner_discount is {discount:g} at the simulation. Give one above 0, up to 1."
+            )
         state.skipped = tuple(run.workspace.skipped)
         if not simulates and (self.perturbed or "responses" in reached or PATH not in state.arrays):
             self._at_rest(state, run, line)

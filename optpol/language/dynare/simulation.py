@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -24,6 +25,7 @@ from optpol.language.evaluation import Array
 from optpol.language.expressions import Symbol
 
 MAX_CELLS = 20_000_000
+_MOST_RESPONSES = 50_000
 UNSOLVED = "a simulation is run whose result is not at hand"
 
 
@@ -72,6 +74,21 @@ def leave_unsolved(state: State, workspace: Workspace, line: Line) -> None:
         state.causes[PATH] = unsolved
     for name in system.file.contents.of_kind("variable"):
         workspace.set(name, unsolved)
+
+
+def leave_responses(state: State, workspace: Workspace, line: Line) -> None:
+    """What stoch_simul leaves in MATLAB. It is taken to succeed, as a script that goes on does."""
+    leave_unsolved(state, workspace, line)
+    workspace.set("info", 0.0)
+    contents, unsolved = state.system.file.contents, Unknown(line, "a response is computed")
+    shocked = [f"_{name}" for name in contents.of_kind("exogenous")]
+    if len(shocked) * len(state.system.variables) <= _MOST_RESPONSES:
+        for name, shock in product(contents.of_kind("variable"), shocked):
+            workspace.set(name + shock, unsolved)
+    if state.option("loglinear"):
+        state.arrays[STEADY] = np.full_like(state.arrays[STEADY], np.nan)
+        logged = Unknown(line, "loglinear leaves the steady state in logs")
+        state.causes |= dict.fromkeys(state.system.variables, logged)
 
 
 def solve_now(state: State, workspace: Workspace, line: Line) -> None:

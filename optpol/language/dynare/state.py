@@ -24,6 +24,7 @@ PATH, EXOGENOUS_PATH = "oo_.endo_simul", "oo_.exo_simul"
 COVARIANCE = "M_.Sigma_e"
 _COLUMNS = (STEADY, START, HISTORY, PATH)
 _ARRAYS = (*_COLUMNS, EXOGENOUS, EXOGENOUS_START, EXOGENOUS_PATH, COVARIANCE)
+_OPTIONAL = (START, EXOGENOUS_START, HISTORY, PATH, EXOGENOUS_PATH)
 # A write to one of these changes the problem in a way that is not followed here.
 _UNFOLLOWED = (
     *("oo_.exo_det", "oo_.initval_series", "options_.steadystate_flag", "options_.initval_file"),
@@ -173,7 +174,7 @@ class State:
 
     def _write_array(self, path: str, value: Value, line: Line) -> None:
         system, before = self.system, self.arrays.get(path)
-        if isinstance(value, np.ndarray) and not value.size and path in (START, EXOGENOUS_START):
+        if isinstance(value, np.ndarray) and not value.size and path in _OPTIONAL:
             self.arrays.pop(path, None)
             return
         rows = len(system.rows) if path in _COLUMNS else len(system.exogenous)

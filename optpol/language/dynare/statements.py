@@ -19,6 +19,8 @@ from optpol.language.dynare.source import Line, excerpt
 ASSIGNMENT = "="
 # Stands for a line of MATLAB that simulates by means that are not followed here.
 HIDDEN_SIMULATION = "[simulation]"
+# Its text is the MATLAB for the list of variables.
+CALLED_STOCH_SIMUL = "[stoch_simul]"
 
 _GAP = re.compile(r"(?:[\s;]+|(?://|%)[^\n]*|/\*.*?\*/)*+", re.DOTALL)
 _START = re.compile(r"([A-Za-z_]\w*)\s*(=(?!=)|\.)?")
@@ -32,6 +34,11 @@ _CALL = re.compile(
     r"(?:^|(?<=[;,]))\s*+(?:(?:oo_|\[oo_\b[\w ,~]*\])\s*=\s*)?"
     r"(steady|perfect_foresight_setup|perfect_foresight_solver)"
     r"\s*+(?:\(\s*(?:M_\s*,\s*options_\s*,\s*oo_\s*)?\)\s*)?(?:[;,]|$)"
+)
+_PERTURBS = re.compile(
+    r"(?:^|(?<=[;,]))\s*+(?:\[\s*(?:info|~)[\s,]+oo_(?:[\s,]+(?:options_|M_))*\s*\]\s*=\s*"
+    r"stoch_simul\s*\(\s*M_\s*,\s*options_\s*,\s*oo_\s*,|info\s*=\s*stoch_simul\s*\()"
+    r"([^()]*)\)\s*(?:[;,]|$)"
 )
 _SIMULATES = re.compile(
     r"(?<![\w.])(?:perfect_foresight_(?:solver|simulation)\w*|sim1\w*\s*\(|det_cond_forecast)"
@@ -154,9 +161,12 @@ class Scanner:
 def _with_calls(line: Line) -> Iterator[Statement | Line]:
     """Dynare's commands are MATLAB functions too, and a line may call them as such."""
     code, at = _INERT.sub(lambda inert: " " * len(inert[0]), line.text), 0
-    for call in _CALL.finditer(code):
+    for call in sorted([*_CALL.finditer(code), *_PERTURBS.finditer(code)], key=re.Match.start):
         yield replace(line, text=line.text[at : call.start()])
-        yield Statement(call[1], "", (line,))
+        if call.re is _CALL:
+            yield Statement(call[1], "", (line,))
+        else:
+            yield Statement(CALLED_STOCH_SIMUL, line.text[slice(*call.span(1))], (line,))
         at = call.end()
     if _SIMULATES.search(line.text if re.search(r"\bf?evalc?\b", code) else code, at):
         yield Statement(HIDDEN_SIMULATION, "", (line,))

@@ -12,8 +12,14 @@ from optpol.language.dynare import resting, shocks, syntax
 from optpol.language.dynare.calculator import Calculator
 from optpol.language.dynare.commands import COMPUTING, IDLE, KEYWORDS
 from optpol.language.dynare.contents import DISCOUNT
-from optpol.language.dynare.matlab import Step, Unknown, Workspace
-from optpol.language.dynare.simulation import end_at_rest, leave_unsolved, set_up, solve_now
+from optpol.language.dynare.matlab import Cell, Step, Unknown, Workspace
+from optpol.language.dynare.simulation import (
+    end_at_rest,
+    leave_responses,
+    leave_unsolved,
+    set_up,
+    solve_now,
+)
 from optpol.language.dynare.source import Line, excerpt
 from optpol.language.dynare.state import (
     EXOGENOUS,
@@ -24,7 +30,12 @@ from optpol.language.dynare.state import (
     STEADY,
     State,
 )
-from optpol.language.dynare.statements import ASSIGNMENT, HIDDEN_SIMULATION, Statement
+from optpol.language.dynare.statements import (
+    ASSIGNMENT,
+    CALLED_STOCH_SIMUL,
+    HIDDEN_SIMULATION,
+    Statement,
+)
 from optpol.language.dynare.system import System
 from optpol.language.evaluation import number
 from optpol.language.expressions import Symbol
@@ -41,6 +52,7 @@ _SIMULATIONS = (
     "perfect_foresight_solver",
     "stoch_simul",
     "ramsey_policy",
+    CALLED_STOCH_SIMUL,
     HIDDEN_SIMULATION,
 )
 
@@ -70,6 +82,7 @@ class Run:
             "resid": self._residuals,
             "steady": self._steady,
             "stoch_simul": self._perturb,
+            CALLED_STOCH_SIMUL: self._perturb_called,
         }
         self.workspace.run([self._step(item) for item in self._contents.steps])
         self.reached.setdefault("end", (self._snapshot(), Line("", system.file.name, 0)))
@@ -188,10 +201,7 @@ class Run:
     def _planner(self, statement: Statement) -> None:
         discount = self._options(statement)[0].get("planner_discount")
         if discount is not None:
-            value = self._calculator.scalar(discount)
-            if isinstance(value, float) and not 0 < value <= 1:
-                raise discount.error(f"planner_discount is {value:g}. Give one above 0, up to 1.")
-            self._set_parameter(DISCOUNT, value)
+            self._set_parameter(DISCOUNT, self._calculator.scalar(discount))
         elif not self.state.assignments[DISCOUNT]:
             self._set_parameter(DISCOUNT, 1.0)
         if statement.keyword == "ramsey_policy":
@@ -210,11 +220,15 @@ class Run:
         self.reached["responses"] = self._snapshot(), statement.line
         resting.stated_steady_state(state, self.workspace, variables=False)
         state.arrays.pop(PATH, None)
-        leave_unsolved(state, self.workspace, statement.line)
-        if state.option("loglinear"):
-            state.arrays[STEADY] = np.full_like(state.arrays[STEADY], np.nan)
-            logged = Unknown(statement.line, "loglinear leaves the steady state in logs")
-            state.causes |= dict.fromkeys(state.system.variables, logged)
+        self.workspace.set("var_list_", Cell(listed))
+        leave_responses(state, self.workspace, statement.line)
+
+    def _perturb_called(self, call: Statement) -> None:
+        listed = self.workspace.evaluate(call.text, call.line)
+        names = (
+            [name for name in listed if isinstance(name, str)] if isinstance(listed, Cell) else []
+        )
+        self._perturb(Statement("stoch_simul", " ".join(names), call.lines))
 
     def _compute(self, statement: Statement) -> None:
         reason = f"optpol does not run Dynare's {statement.keyword}"

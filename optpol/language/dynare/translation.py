@@ -14,7 +14,13 @@ from optpol.language.declarations import Param, Var, Welfare
 from optpol.language.dynare import syntax
 from optpol.language.dynare.contents import DISCOUNT, Contents, read_contents
 from optpol.language.dynare.equations import Equations, relation_text
-from optpol.language.dynare.inspection import chosen_instruments, is_loss, linearised, swapped
+from optpol.language.dynare.inspection import (
+    chosen_instruments,
+    is_loss,
+    kinked,
+    linearised,
+    swapped,
+)
 from optpol.language.dynare.macro import expand
 from optpol.language.dynare.running import File, Ran
 from optpol.language.dynare.system import PathFinder, RestFinder
@@ -171,6 +177,8 @@ def _with_bounds(
             "As in Dynare, the bounds of mcp tags and ramsey_constraints are ignored, because the "
             "solver has no lmmcp option. Add it to impose them."
         )
+    if file.plans and ran.simulates:
+        _check_smooth(equations, plain, bool(heeded))
     for name, bounds in equations.bounds.items() if heeded else ():
         relation = equations.dynamic[name]
         if texts[name] != arguments["equations"][name]:
@@ -191,3 +199,15 @@ def _with_bounds(
     arguments["equations"] = texts
     arguments["constraints"] = equations.constraints if heeded and file.plans else {}
     return replace(file, static=static, warnings=tuple(warnings))
+
+
+def _check_smooth(equations: Equations, plain: Spec, tags_count: bool) -> None:
+    """Dynare's conditions take no account of such a kink, so their root need not be an optimum."""
+    for name, written in equations.written.items():
+        tagged = tags_count and name in equations.bounds
+        if tagged or kinked(plain, plain.equations[name].residual):
+            raise written.statement.error(
+                f"this equation has {'an mcp tag' if tagged else 'a kink'}, where a planner's "
+                "optimum cannot be verified. State a bound in a ramsey_constraints block instead, "
+                "and solve with the lmmcp option."
+            )
