@@ -135,7 +135,7 @@ def test_the_flow_criterion_has_the_same_optimum():
     assert plan(economy, welfare="flow", horizon=1000).welfare == pytest.approx(
         1765.95715, abs=1e-6
     )
-    short = plan(economy, welfare="flow", horizon=100)
+    short = plan(economy, welfare="flow", horizon=60)
     assert any("unstable" in warning for warning in short.warnings)
 
 

@@ -31,6 +31,8 @@ from optpol.solvers.inertia import negative_eigenvalues
 TOLERANCE = 1e-9
 # Curvature below this, in the instruments' natural units, counts as none.
 _FLAT = 1e-8
+# Binding constraints may repeat one another. The eigenvalue that leaves must exceed rounding error.
+_GIVE = 1e-8
 
 Checks = dict[str, float | str]
 
@@ -145,7 +147,7 @@ def _curvature(here: Optimality) -> str:
     times = np.concatenate([layout.column_time, layout.row_time[here.active]])
 
     def wrong_directions(shift: float) -> int:
-        matrix = here.matrix(shift, symmetric=True)
+        matrix = here.matrix(shift, symmetric=True, softening=_GIVE)
         if not np.isfinite(matrix.data).all():
             raise _Refuted("a second derivative is undefined (NaN) on the path.")
         return negative_eigenvalues(matrix, times) - int(here.active.sum())
