@@ -229,3 +229,10 @@ def test_a_chosen_commitment_is_not_warned_of_the_files():
 def test_paths_may_be_emptied_between_simulations(run):
     again = run(HEAD, MODEL, SHOCK, SIMUL, "oo_.endo_simul = []; oo_.exo_simul = [];\n", SIMUL)
     assert again.paths["x"][2] == pytest.approx(0.5)
+
+
+@pytest.mark.parametrize("guess", [0.01, 0.5])
+def test_steady_does_not_settle_for_an_economy_without_capital(run, guess):
+    model = "var k y r; model; y = 10*k(-1)^0.3; r = 0.3*y/k(-1); k = 0.25*y; end;\n"
+    result = run(model, f"initval; k = {guess}; y = 0.5; r = 0.5; end; steady;\n", SIMUL)
+    assert np.allclose(result.paths["k"], 2.5 ** (1 / 0.7))

@@ -49,6 +49,8 @@ def find_rest(
     if not (rest.found or given):
         rest = search.rest(values, guess, thorough=True)
     static, width = search.static(values), len(guess)
+    if rest.found and not (criterion or given) and _ruined(static, rest.z, guess):
+        rest = sound if (sound := search.rest(values, guess, thorough=True)).found else rest
     if not (rest.found or given):
         errors = dense.errors(static.equilibrium, rest.z[:width])
         fault = worst_fault(static, errors)
@@ -66,6 +68,12 @@ def find_rest(
         tuple(name for name, free in zip(spec.variables, loose, strict=True) if free),
         tuple(label for label, free in zip(labels, rest.held[width:], strict=False) if free),
     )
+
+
+def _ruined(static: Static, root: Array, guess: Array) -> bool:
+    """Whether the search slid from its guess to a root like k = 0 of k = s*k^alpha."""
+    lost = np.abs(root) < 1e-9 * np.abs(guess)
+    return bool(lost.any()) and not np.isfinite(static.equilibrium(root * ~lost)[1]).all()
 
 
 class _Search:
@@ -92,6 +100,7 @@ class _Search:
         if (
             not self.given.any()
             and (root := dense.isolated_root(static.equilibrium, x)) is not None
+            and not _ruined(static, root, x)
         ):
             return Rest(root, dense.errors(static.equilibrium, root), self.given, self.given)
         anchors = [states, ~states]
