@@ -71,6 +71,8 @@ def _block(posterior: Posterior, proposal: Mixture, start: Array | None, key: li
         (emcee.moves.MHMove(proposal.step), 1 - _JUMPS),
     ]
     sampler = emcee.EnsembleSampler(1, len(start), posterior.of_scores, moves=moves)
+    # emcee's own wrapper prints a traceback upon Ctrl-C or the time limit.
+    sampler.log_prob_fn = posterior.of_scores
     first = emcee.State(start[None], random_state=random.get_state())
     sampler.run_mcmc(first, BLOCK, skip_initial_state_check=True)
     return np.column_stack([sampler.get_chain()[:, 0], sampler.get_log_prob()])

@@ -26,8 +26,8 @@ class _Stretch:
     The distances are to points just outside, so that a bound can be reached.
     """
 
-    def __init__(self, surface: Surface) -> None:
-        self._surface, self._reach = surface, reach_of(surface)
+    def __init__(self, surface: Surface, start: Array) -> None:
+        self._surface, self._reach = surface, reach_of(surface, start)
         self._low, self._high = surface.lower - self._reach / 100, surface.upper + self._reach / 100
         self._below, self._above = np.isfinite(self._low), np.isfinite(self._high)
         self.lower, self.upper = self.encode(surface.lower), self.encode(surface.upper)
@@ -60,7 +60,7 @@ class Round:
     """Moves are in stretched coordinates, from `start`. It keeps the best point seen."""
 
     def __init__(self, surface: Surface, start: Array, iterations: int) -> None:
-        self._surface, self._stretch, self._start = surface, _Stretch(surface), start
+        self._surface, self._stretch, self._start = surface, _Stretch(surface, start), start
         self._origin = self._stretch.encode(start)
         self._lower, self._upper = (
             bound - self._origin for bound in (self._stretch.lower, self._stretch.upper)

@@ -184,9 +184,11 @@ def _decomposition(
     parts, resting = {}, path.last.problem.economy.constants
     for name, observable in study.observables.items():
         own = {s: run.observables[name] - quiet[name] for s, run in zip(shocks, alone, strict=True)}
+        # The logarithm of infections has no steady state.
+        steady = np.nan_to_num(number(observable.expression, resting), posinf=0, neginf=0)
         parts[name] = {
             **own,
-            INITIAL: quiet[name] - number(observable.expression, resting),
+            INITIAL: quiet[name] - steady,
             "interaction": path.observables[name] - quiet[name] - sum(own.values()),
         }
         if observable.error is not None:

@@ -77,7 +77,7 @@ class Kalman:
             raise SolveError(
                 "the model predicts some observation exactly, so the data have no likelihood "
                 "(stochastic singularity). Give each observable a shock or a measurement error "
-                "of its own, with a standard deviation above zero."
+                "of its own, large enough for the units of its data."
             )
         return densities - self._log_scale
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -30,7 +31,7 @@ class Likelihood:
     """A function of the study's estimated parameters, in their order."""
 
     def __init__(self, study: Study, sample: Sample) -> None:
-        self.study, self.names = study, list(study.bounds)
+        self.study, self.names, self._sample = study, list(study.bounds), sample
         self.data = np.column_stack([sample.values[name] for name in study.observables])
         _check_shocks(study, self.data)
         self.model = perturbation_of(study)
@@ -59,9 +60,12 @@ class Likelihood:
 
     def published(self, values: Array) -> float | None:
         """At the published estimates, with `values` for those that are not published."""
-        given = self.study.published
-        mixed = [given.get(name, [x])[0] for name, x in zip(self.names, values, strict=True)]
-        found = self(np.array(mixed)) if given else -math.inf
+        given = {name: numbers[0] for name, numbers in self.study.published.items()}
+        mixed = dict(zip(self.names, values.tolist(), strict=True)) | given
+        # Some that are published may be fixed here.
+        free = replace(self.study, bounds=dict.fromkeys(mixed, (-math.inf, math.inf)))
+        there = Likelihood(free, self._sample) if len(mixed) > len(values) else self
+        found = there(np.array(list(mixed.values()))) if given else -math.inf
         return found if found > -math.inf else None
 
     def history(self, values: Array) -> dict[str, Any]:

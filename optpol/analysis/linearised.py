@@ -72,7 +72,7 @@ class _Differenced:
         return np.empty(0)
 
     def slopes(self, values: Array) -> tuple[Array, Array]:
-        sizes, columns = np.maximum(np.abs(values), 1e-3 * reach_of(self)), []
+        sizes, columns = np.maximum(np.abs(values), 1e-3 * reach_of(self, values)), []
         for k, size in enumerate(sizes):
             rough = np.linalg.norm(self._slope(values, k, 1e-6 * size))
             # A hundredth of a standard error, if that is small.

@@ -13,7 +13,7 @@ import numpy as np
 from optpol.analysis.climbing import SLOW, Round
 from optpol.analysis.estimated import ON_BOUND, UNIDENTIFIED, Checkpoint, Estimate, Fit
 from optpol.analysis.run import counted
-from optpol.analysis.surface import PROGRESS, TOLERANCE, Maximum, Surface, examined
+from optpol.analysis.surface import PROGRESS, TOLERANCE, Maximum, Surface, beyond, examined
 from optpol.errors import InputError
 from optpol.language.structure import quoted
 from optpol.solvers import watch
@@ -42,10 +42,15 @@ def maximise(surface: Surface, checkpoint: Checkpoint) -> tuple[Maximum, int]:
         gain, exact, metric = climb.height - climb.level, metric is not None, None
         if (near and (climb.ended or gain < TOLERANCE)) or rounds >= _MOST_ROUNDS:
             found = examined(surface, values)
-            if found.converged or rounds >= _MOST_ROUNDS or (exact and gain < TOLERANCE / 10):
+            stuck = exact and gain < TOLERANCE / 10
+            if rounds >= _MOST_ROUNDS:
                 return found, iterations
-            metric = found.metric
-        near = near or climb.ended or gain < SLOW
+            if not (found.converged or stuck):
+                metric = found.metric
+            elif (values := beyond(surface, found)) is None:
+                return found, iterations
+        # Without residuals, Gauss-Newton steps crawl where the fit is bad.
+        near = near or climb.ended or gain < SLOW or not surface.residuals(values).size
         state = {"values": values, "counts": np.array([rounds, iterations, near])}
         checkpoint.save(state if metric is None else {**state, "metric": metric})
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 
@@ -64,6 +65,11 @@ def posterior_fit(posterior: Posterior, found: Findings) -> Fit:
             f"sample size at least {ess.min():.0f}"
         )
         facts.append(["Chains", text])
+    spiked = [
+        name
+        for name, prior, z, at_end in zip(names, posterior.priors, mode, held, strict=True)
+        if at_end and prior.log_density(prior.upper if z > 0 else prior.lower) == np.inf
+    ]
     history = posterior.likelihood.history(posterior.values(mode))
     return Fit(
         **history,
@@ -72,9 +78,7 @@ def posterior_fit(posterior: Posterior, found: Findings) -> Fit:
         iterations=chains * length,
         checks=checks,
         facts=[*facts, history_check(history)],
-        warnings=_warnings(
-            estimates, modes, gain, [n for n, r in zip(names, ridges, strict=True) if r]
-        ),
+        warnings=_warnings(estimates, modes, gain, [*compress(names, ridges)], spiked),
         notes=["It resumed from an earlier start."] * found.resumed,
         chains={name: draws[..., k] for k, name in enumerate(names) if length},
         modes=modes,
@@ -159,7 +163,11 @@ def _flagged(estimates: Mapping[str, Estimate], flag: str) -> list[str]:
 
 
 def _warnings(
-    estimates: Mapping[str, Estimate], modes: list[Mode], gain: float, ridges: list[str]
+    estimates: Mapping[str, Estimate],
+    modes: list[Mode],
+    gain: float,
+    ridges: list[str],
+    spiked: list[str],
 ) -> list[str]:
     warnings = []
     if names := _flagged(estimates, UNCONVERGED):
@@ -190,4 +198,9 @@ def _warnings(
         )
     if names := _flagged(estimates, ON_BOUND):
         warnings.append(f"The mode is at an end of the prior for {', '.join(names)}.")
+    if spiked:
+        warnings.append(
+            f"The prior of {', '.join(spiked)} is infinite there, so the mode, its log posterior and "
+            "the smoothed shocks say little. Use the medians, or a prior with a smaller spread."
+        )
     return warnings

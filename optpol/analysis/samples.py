@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 
@@ -43,12 +43,17 @@ def columns_in(formula: Expr) -> list[str]:
     return list(dict.fromkeys(names))
 
 
+def ready_made(formulas: Mapping[str, Expr], columns: Collection[str]) -> list[str]:
+    """The observables whose formula lacks a column, but which have one of their own name."""
+    return [n for n, f in formulas.items() if n in columns and not {*columns_in(f)} <= {*columns}]
+
+
 def sample_of(study: Study, observations: Observations, wanted: Sequence[str]) -> Sample:
     """Of the periods `wanted`, from the first value to the last. A lag may reach before them."""
     inside, columns = np.isin(observations.labels, wanted), observations.columns
-    values = {}
-    for name, formula in formulas_of(study).items():
-        formula = Symbol(name) if name in columns else formula
+    formulas, values = formulas_of(study), {}
+    formulas |= {name: Symbol(name) for name in ready_made(formulas, columns)}
+    for name, formula in formulas.items():
         if absent := [column for column in columns_in(formula) if column not in columns]:
             raise InputError(
                 f"the data have no column '{absent[0]}', and observable '{name}' is "
@@ -63,10 +68,11 @@ def sample_of(study: Study, observations: Observations, wanted: Sequence[str]) -
             )
         values[name] = np.where(seen & inside, series, np.nan)
         if not (seen & inside).any():
+            lags = f" A lag counts {study.spec.time_unit}s, whatever its column's frequency."
             raise InputError(
                 f"observable '{name}' has no value in the sample. The data run from "
                 f"{observations.labels[0]} to {observations.labels[-1]}; check the sample's dates "
-                "and that the series overlap."
+                f"and that the series overlap.{lags * any(map(_lag, nodes(formula)))}"
             )
     used = np.flatnonzero(np.isfinite(list(values.values())).any(axis=0))
     kept = slice(used[0], used[-1] + 1)

@@ -5,6 +5,7 @@ from __future__ import annotations
 import logging
 from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import product
 from typing import Protocol, TypeVar
 
 import numpy as np
@@ -68,7 +69,7 @@ class Maximum:
 def examined(surface: Surface, values: Array) -> Maximum:
     """Whether `values` is a maximum, and how sharp, from differences of the gradient."""
     gradient, root = surface.slopes(values)
-    reach = reach_of(surface)
+    reach = reach_of(surface, values)
     unit = ((root**2).sum(axis=0) + reach**-2) ** -0.5
     lowest, highest = values <= surface.lower, values >= surface.upper
     held = (lowest & (gradient * reach < -TOLERANCE)) | (highest & (gradient * reach > TOLERANCE))
@@ -107,10 +108,26 @@ def _bend(surface: Surface, values: Array, gradient: Array, j: int, nudge: float
     return np.mean(differences, axis=0) if differences else np.zeros(len(values))
 
 
-def reach_of(surface: Surface) -> Array:
-    """Each parameter's size: that of its first value, within its bounds."""
+def beyond(surface: Surface, found: Maximum) -> Array | None:
+    """A higher point, where a parameter looks flat only because it started far too small."""
+    best, top = None, surface.value(found.values)
+    level, reach = top, reach_of(surface, found.values)
+    for j, sign in product(np.flatnonzero(found.flat), (1, -1)):
+        for power in range(max(round(-np.log10(reach[j])), 0) + 1):
+            trial = found.values.copy()
+            trial[j] += sign * reach[j] * 10.0**power
+            inside = surface.lower[j] <= trial[j] <= surface.upper[j]
+            if not inside or (value := tried(surface.value, trial)) is None or value < level - 1:
+                break
+            if value > top + 10 * TOLERANCE:
+                best, top = trial, value
+    return best
+
+
+def reach_of(surface: Surface, values: Array) -> Array:
+    """Each parameter's size: that of its first value unless it has outgrown it, within bounds."""
     size = np.where(surface.start != 0, np.abs(surface.start), 1)
-    return np.minimum(size, surface.upper - surface.lower)
+    return np.minimum(np.maximum(size, np.abs(values) / 100), surface.upper - surface.lower)
 
 
 def tried(function: Callable[[_Given], _Found], given: _Given) -> _Found | None:

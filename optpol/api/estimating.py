@@ -17,7 +17,7 @@ from optpol.analysis.estimated import Checkpoint, Estimated, Fit, Sample
 from optpol.analysis.extras import require
 from optpol.analysis.posterior import priors_of
 from optpol.analysis.record import labels_of, versions
-from optpol.analysis.samples import columns_in, formulas_of, sample_of
+from optpol.analysis.samples import columns_in, formulas_of, ready_made, sample_of
 from optpol.analysis.surface import PROGRESS
 from optpol.api.asking import Source, model_of
 from optpol.api.estimates import EstimationResult
@@ -35,7 +35,7 @@ from optpol.solvers.nearby import economy_at_rest
 
 _MOST_PANELS = 12
 _MOST_PERIODS = 200_000
-_MOST_CHAINS = 1000
+_CHAINS, _MOST_CHAINS = 4, 1000
 
 
 def estimate(
@@ -47,7 +47,7 @@ def estimate(
     fixed: str | Sequence[str] = (),
     search: bool = True,
     draws: int | None = None,
-    chains: int = 4,
+    chains: int = _CHAINS,
     seed: int = 0,
     horizon: int | None = None,
     time_limit: float | None = None,
@@ -158,8 +158,8 @@ def _sampling(study: Study, search: bool, chains: Any, draws: Any, seed: Any) ->
             "the inversion filter is too slow for chains. Give `bounds` for maximum likelihood, "
             "or use the Kalman filter."
         )
-    if draws is not None and not (study.priors and search):
-        raise InputError("this estimation has no chains, so it takes no draws. Leave them out.")
+    if (draws is not None or chains != _CHAINS) and not (study.priors and search):
+        raise InputError("this estimation has no chains. Leave out their number and their draws.")
     if draws is not None and 0 < whole_number(draws, "the number of draws", 0) < 10:
         raise InputError(f"the number of draws is {draws}. Give at least 10, or 0 for no chains.")
     # R-hat compares chains.
@@ -186,19 +186,23 @@ def _read(study: Study, data: Any, window: Any) -> tuple[Sample, list[str]]:
     formulas, unit = formulas_of(study), study.spec.time_unit
     columns = [column for formula in formulas.values() for column in columns_in(formula)]
     observations = read_observations(data, [], unit, [*columns, *formulas])
-    needed = [
-        c for n, f in formulas.items() if n not in observations.columns for c in columns_in(f)
-    ]
+    ready = ready_made(formulas, observations.columns)
+    needed = [c for name, f in formulas.items() if name not in ready for c in columns_in(f)]
     if not set(needed) <= set(observations.columns):
         read_observations(data, list(dict.fromkeys(needed)), unit)  # It names what is missing.
     cut = between(observations, *window)
-    return sample_of(study, observations, cut.labels), observations.notes
+    notes = [
+        f"The column '{name}' is taken as it stands, as the data lack a column of "
+        f"{study.observables[name].data}."
+        for name in ready
+    ]
+    return sample_of(study, observations, cut.labels), [*observations.notes, *notes]
 
 
 def _simulated(
     study: Study, length: bool | int, data: Any, window: Any, seed: int
 ) -> tuple[Sample, dict[str, float]]:
-    if data is not None or window != (None, None):
+    if data is not None or window not in ((None, None), [None, None]):
         raise InputError("simulated data take the place of files and their sample. Give one only.")
     periods = (
         study.periods if length is True else whole_number(length, "the simulation's length", 2)
@@ -220,7 +224,8 @@ def _mark(study: Study, sample: Sample, sampling: bayesian.Sampling) -> str:
         {name: values.tolist() for name, values in sample.values.items()},
         replace(sampling, draws=None),
     )
-    return hashlib.sha256(repr(asked).encode()).hexdigest()
+    script = study.spec.script.digest if study.spec.script else ""
+    return hashlib.sha256((repr(asked) + script).encode()).hexdigest()
 
 
 def _annotated(fit: Fit, study: Study, read: list[str], fixed: Sequence[str], drawn: bool) -> Fit:

@@ -60,14 +60,22 @@ def run(flags: Namespace) -> None:
             "the data decide the shocks' paths, so --path and --path-file do not apply; nor does "
             "--statistic. Remove the flag."
         )
+    if flags.drop or flags.objective or flags.objective_first or flags.discount:
+        raise InputError(
+            "an estimation has no planner, so --drop, --objective, --objective-first and "
+            "--discount do not apply. Remove the flag."
+        )
     if flags.periods is not None and not (flags.simulate and flags.periods > 1):
         raise InputError("--periods is the length of simulated data: 2 or more, with --simulate.")
     ends = [end.strip() or None for end in (flags.sample or ":").split(":")]
     if len(ends) != 2:
         raise InputError(f"--sample is '{flags.sample}'. Write FIRST:LAST, as in 2020-03:2020-12.")
     model = model_of(flags, estimating=True)
+    declared = model._fields["estimation"]
+    if flags.terminal != "model" and declared.filter == "kalman":
+        raise InputError("the first-order solution has no horizon. Leave --terminal out.")
     # Chains have a bar of their own in a terminal.
-    barred = sys.stderr.isatty() and bool(getattr(model._fields["estimation"], "priors", ()))
+    barred = sys.stderr.isatty() and bool(declared.priors)
     with showing_progress(flags.verbose, sweeping=barred):
         result = estimate(
             model,

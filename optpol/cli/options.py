@@ -17,6 +17,7 @@ from optpol.language.declarations import Statistic, Welfare
 from optpol.language.expressions import Symbol
 from optpol.language.model import Model, equation_named
 from optpol.language.reader import NO_CHANGE, known
+from optpol.language.study import as_estimated
 
 
 def model_of(flags: Namespace, estimating: bool = False) -> Model:
@@ -24,10 +25,8 @@ def model_of(flags: Namespace, estimating: bool = False) -> Model:
     model = load_model(flags.model, {name.strip(): value for name, value in defines.items()})
     for name in flags.variant:
         model = model.variant(name)
-    # The variant that is estimated may bring parameters that --set names.
-    usual = getattr(model._fields["estimation"], "variant", None) if estimating else None
-    if usual is not None and usual not in flags.variant:
-        model = model.variant(usual)
+    if estimating:
+        model = as_estimated(model)  # Its variant may bring parameters that --set names.
     if flags.set:
         model = model.set(**dict(_assignment("--set", text, "kappa=12.5") for text in flags.set))
     model = _with_objective(_without_equations(model, flags), flags)

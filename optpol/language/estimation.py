@@ -15,8 +15,8 @@ Family = Literal[
 class Observable:
     """A series that is seen: `expression` in the model, and `data` in the columns of the files.
 
-    `data` may use `mean(column)` and lags. A column with the observable's own name is taken as it
-    stands. `error` is the standard deviation of an independent normal measurement error.
+    `data` may use `mean(column)` and lags. Failing its columns, one with the observable's own name
+    is taken as it stands. `error` is the standard deviation of a normal measurement error.
     """
 
     expression: str

@@ -43,12 +43,17 @@ class Study:
     horizon: int
 
 
-def study_of(model: Model, horizon: int | None = None, fixed: Iterable[str] = ()) -> Study:
-    """The estimation's variant comes before the parameter values that the user has set."""
+def as_estimated(model: Model) -> Model:
+    """With the estimation's variant. Values that the user or another variant has set still hold."""
     variant = _declared(model).variant
-    if variant is not None and variant not in model._spec.applied_variants:
-        chosen = {name: model._fields["parameters"][name] for name in model._replaced}
-        model = model.variant(variant).update(parameters=chosen)
+    if variant is None or variant in model._spec.applied_variants:
+        return model
+    chosen = {name: model._fields["parameters"][name] for name in model._replaced}
+    return model.variant(variant).update(parameters=chosen)
+
+
+def study_of(model: Model, horizon: int | None = None, fixed: Iterable[str] = ()) -> Study:
+    model = as_estimated(model)
     study = _read(model._spec, _declared(model), horizon)
     held = {known(name, study.bounds, "cannot fix", "estimated parameter") for name in fixed}
     if len(held) == len(study.bounds):

@@ -36,13 +36,9 @@ def save_estimation(estimated: Estimated, folder: Path, plots: bool, overwrite: 
     files = {"estimates.csv": csv_bytes(header, ([n, *row.values()] for n, row in rows.items()))}
     tables = {"observed": estimated.sample.values, **{n: getattr(fit, n) for n in _TABLES}}
     parts = [(f"{n}_{c}", v) for n, table in fit.decomposition.items() for c, v in table.items()]
-    for name, columns in {
-        **{n: t.items() for n, t in tables.items()},
-        "decomposition": parts,
-    }.items():
-        files[f"{name}.csv"] = _csv(
-            {"t": estimated.periods, "date": estimated.sample.dates}, columns
-        )
+    dated = {name: list(table.items()) for name, table in tables.items()} | {"decomposition": parts}
+    dates = {"t": estimated.periods, "date": estimated.sample.dates}
+    files |= {f"{name}.csv": _csv(dates, columns) for name, columns in dated.items()}
     shape = next((draws.shape for draws in fit.chains.values()), (0, 0))
     if fit.chains:
         keys = dict(zip(("chain", "draw"), np.indices(shape).reshape(2, -1).tolist(), strict=True))
@@ -60,6 +56,7 @@ def save_estimation(estimated: Estimated, folder: Path, plots: bool, overwrite: 
         "dates": estimated.sample.dates,
         "columns": {name: list(table) for name, table in tables.items()},
         "causes": {name: list(table) for name, table in fit.decomposition.items()},
+        "gaps": {n: sum(int(np.isnan(v).sum()) for _, v in c) for n, c in dated.items()},
         "chains": shape[0],
         "draws": shape[1],
     }
@@ -87,12 +84,19 @@ class _Misfit(Exception):
 def _restored(folder: Path, summary: dict[str, Any]) -> Estimated:
     dates = _decoded(list[str], summary["dates"], "dates")
     columns, causes = (_decoded(dict[str, list[str]], summary[n], n) for n in ("columns", "causes"))
-    tables = {n: _read(folder / f"{n}.csv", columns[n], len(dates)) for n in ("observed", *_TABLES)}
+    first = _decoded(int, summary["first_period"], "first_period")
+    gaps = _decoded(dict[str, int], summary.get("gaps", {}), "gaps") | {"chains": 0}
+
+    def read(name: str, names: list[str], *shape: int) -> list[Any]:
+        origin = 0 if shape else first
+        return _read(folder / f"{name}.csv", names, shape or (len(dates),), origin, gaps.get(name))
+
+    tables = {name: read(name, columns[name]) for name in ("observed", *_TABLES)}
     headings = [f"{name}_{cause}" for name in causes for cause in causes[name]]
-    parts = iter(_read(folder / "decomposition.csv", headings, len(dates)))
+    parts = iter(read("decomposition", headings))
     shape = [_decoded(int, summary[name], name) for name in ("chains", "draws")]
     names = list(summary["estimates"]) if min(shape) > 0 else []
-    draws = _read(folder / "chains.csv", names, math.prod(shape)) if names else []
+    draws = read("chains", names, *shape) if names else []
     named = {name: dict(zip(columns[name], table, strict=True)) for name, table in tables.items()}
     sample = Sample(dates, named.pop("observed"))
     fit = _record(
@@ -111,18 +115,22 @@ def _csv(keys: Mapping[str, Any], columns: Any) -> bytes:
     return csv_bytes(header, zip(*keys.values(), *cells, strict=True))
 
 
-def _read(path: Path, names: list[str], length: int) -> list[Any]:
-    """The columns after the two that label the rows."""
+def _read(
+    path: Path, names: list[str], shape: tuple[int, ...], origin: int, gaps: int | None
+) -> list[Any]:
+    """The columns after the two that label the rows, with as many `gaps` as were stored."""
+    length = math.prod(shape)
     try:
         data = path.read_bytes()
         header, *rows = csv.reader(io.StringIO(data.decode("utf-8-sig")))
-        numbers = [[float(cell or "nan") for cell in row[2:]] for row in rows]
-        # A spreadsheet may have sorted the rows, and an empty draw is no gap in the data.
-        drawn = header[:1] == ["chain"]
-        keys = [[int(cell) for cell in row[: 1 + drawn]] for row in rows]
-        intact = keys == sorted(keys) and not (drawn and np.isnan(numbers).any())
+        cells = [[float(cell or "nan") for cell in row[2:]] for row in rows]
+        numbers = np.reshape(cells, (length, len(names)))
+        # A spreadsheet may have sorted the rows, copied one or emptied a cell.
+        keys = [tuple(int(cell) - origin for cell in row[: len(shape)]) for row in rows]
+        intact = len(rows) == length and keys == list(np.ndindex(*shape))
+        intact &= gaps in (None, np.isnan(numbers).sum())
         if header[2:] == names and intact and data.endswith(b"\n"):
-            return list(np.array(numbers).reshape(length, len(names)).T)
+            return list(numbers.T)
     except OSError as error:
         raise damaged(path, f"it cannot be read ({error.strerror})") from None
     except (ValueError, csv.Error):
