@@ -20,10 +20,6 @@ from optpol.solvers.first_order import correlation_matrix, impulses_of
 
 def impulses(spec: Spec, parameters: Mapping[str, float]) -> Array:
     """A column of innovations for one standard deviation of each shock, made orthogonal."""
-    if not spec.shocks:
-        raise InputError(
-            "the model has no shocks to draw. Give their standard deviations in `shocks`."
-        )
     correlations = [finite(e, parameters, "a correlation") for e in spec.correlations.values()]
     deviations = [finite(e, parameters, "a standard deviation") for e in spec.shocks.values()]
     return impulses_of(np.array(deviations), correlation_matrix(spec, correlations))

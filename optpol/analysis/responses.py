@@ -38,6 +38,7 @@ def respond(
     specs = specs_at(model, points)
     spec, experiment = specs[0], experiment_of(specs[0])
     length = read_periods(spec, periods, len(points))
+    require_shocks(model, spec)
     asked = asked_shocks(spec, shocks)
     solved = []
     for point, case in zip(points, specs, strict=True):
@@ -119,12 +120,24 @@ def read_periods(spec: Spec, periods: object, cases: int) -> int:
     return length
 
 
-def asked_shocks(spec: Spec, shocks: Sequence[str] | None) -> list[str]:
-    if not spec.shocks:
-        raise InputError(
-            "the model has no random shocks. Give their standard deviations, as in "
-            "Model(shocks={'e': 0.01}), or with stderr in a .mod file's shocks block."
+def require_shocks(model: Model, spec: Spec) -> None:
+    if spec.shocks:
+        return
+    variants = [
+        name for name, each in model._fields["variants"].items() if each.changes.get("shocks")
+    ]
+    raise InputError(
+        "the model has no random shocks. "
+        + (
+            f"Choose a variant that has them: {', '.join(variants)}."
+            if variants
+            else "Give their standard deviations, as in Model(shocks={'e': 0.01}), or with stderr "
+            "in a .mod file's shocks block."
         )
+    )
+
+
+def asked_shocks(spec: Spec, shocks: Sequence[str] | None) -> list[str]:
     if shocks is None:
         return list(experiment_of(spec).shocks or spec.shocks)
     if not shocks:

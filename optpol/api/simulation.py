@@ -10,7 +10,7 @@ from typing import Any, Literal
 from optpol.analysis.answers import calibrated_parameters, supervised
 from optpol.analysis.draws import drawn, impulses, look_ahead, read_innovations, turns_of
 from optpol.analysis.generalised import Sampling, generalise
-from optpol.analysis.responses import asked_shocks, overlaid, read_periods, specs_at
+from optpol.analysis.responses import asked_shocks, overlaid, read_periods, require_shocks, specs_at
 from optpol.analysis.run import counted
 from optpol.analysis.surprises import answer_with_news
 from optpol.api.asking import Source, model_of, outer_questions, read_grid
@@ -60,7 +60,8 @@ def simulate(
         horizon: the length of the result; by default, `ahead` periods from the last innovations.
         welfare, planner: as in `tune`.
     """
-    spec = model_of(model)._spec
+    model = model_of(model)
+    spec = model._spec
     question = outer_questions(spec, {"": instruments}, welfare, paths, planner)[""]
     if (innovations is None) == (periods is None):
         raise InputError("give either `innovations`, or the number of `periods` to draw them for.")
@@ -70,6 +71,7 @@ def simulate(
     if periods is None:
         (names, table), source = read_innovations(spec, innovations, parameters), "as given"
     else:
+        require_shocks(model, spec)
         count = read_horizon(spec, whole_number(periods, "`periods`", 1))
         table = drawn(impulses(spec, parameters), count, whole_number(seed, "`seed`", 0))
         names, source = list(spec.shocks), f"drawn with seed {seed}"
@@ -124,6 +126,7 @@ def generalised_irf(
     points = overlaid(read_grid(model._spec, over) if over else {})
     specs = specs_at(model, points, at_rest=False)
     spec = specs[0]
+    require_shocks(model, spec)
     asked = asked_shocks(spec, None if shocks is None else as_names("shocks", shocks))
     if instruments is None:
         given = {*spec.rules, *spec.paths, *as_mapping("paths", paths)}
