@@ -19,7 +19,7 @@ import optpol
 from optpol.analysis.estimated import Sample
 from optpol.analysis.inverted import likelihood_of, simulate
 from optpol.analysis.retraced import retrace
-from optpol.api.estimating import _read
+from optpol.api.estimating import read_sample
 from optpol.language.study import study_of
 
 MOST_SECONDS = 1
@@ -34,7 +34,7 @@ def seconds(function: Callable[[], object]) -> float:
 def main() -> None:
     study = study_of(optpol.load_model("henk"))
     if sys.argv[1:]:
-        sample = _read(study, sys.argv[1], (None, None))[0]
+        sample = read_sample(study, sys.argv[1], (None, None))[0]
     else:
         sample = Sample([str(t) for t in range(25)], simulate(study, 25, seed=0))
     likelihood = likelihood_of(study, sample)

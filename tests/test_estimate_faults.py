@@ -95,7 +95,7 @@ def test_a_shock_whose_size_follows_an_estimate_is_not_dropped():
         shocks={"u": "size"},
         equations={"x": "x = e + u"},
     )
-    with pytest.raises(InputError, match="as shocks .'e', 'u'|as shocks .'e' and 'u'"):
+    with pytest.raises(InputError, match=r"as shocks \('e'(,| and) 'u'"):
         optpol.estimate(model, DATA)
 
 

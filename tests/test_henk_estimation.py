@@ -7,7 +7,7 @@ from optpol.problems.henk import experiments, model
 import optpol
 from optpol.analysis.estimated import Sample
 from optpol.analysis.inverted import likelihood_of
-from optpol.api.estimating import _read
+from optpol.api.estimating import read_sample
 from optpol.language.study import study_of
 
 SHOCKS = ["eta_c", "eta_d", "eta_r", "eta_mu"]
@@ -24,7 +24,7 @@ def test_the_filter_gives_the_prototypes_innovations_and_infections(root):
     path = root.parent / "shared" / "data" / "euro_area_weekly.csv"
     if not path.exists():
         pytest.skip("../shared/data/euro_area_weekly.csv is absent")
-    found = filtered(_read(study_of(model), path, (None, None))[0])
+    found = filtered(read_sample(study_of(model), path, (None, None))[0])
     assert found.standardised[0, :4] == pytest.approx([-1.17, -1.42, -4.32, 0.75], abs=0.005)
     infected = [100 * step.outlook.grid(step.cells)[0, 1] for step in found.steps]
     assert [infected[6], infected[24]] == pytest.approx([0.710, 2.227], abs=0.0005)

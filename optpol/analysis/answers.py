@@ -17,12 +17,12 @@ from optpol.analysis.no_shock import against_no_shock
 from optpol.analysis.record import record
 from optpol.analysis.replay import Replay, replay
 from optpol.analysis.run import Run, Table
+from optpol.errors import TimeLimitError
 from optpol.language.evaluation import Array
 from optpol.language.question import Question, is_automatic, read_horizon, read_time_limit
 from optpol.nlp.problem import Problem
 from optpol.solvers import watch
 from optpol.solvers.backends.choice import current_backend
-from optpol.solvers.diagnosis import out_of_time
 from optpol.solvers.verification import Solution, Start
 
 
@@ -54,8 +54,10 @@ def supervised(time_limit: float | None) -> Iterator[watch.Watch]:
     with watch.watching(read_time_limit(time_limit)) as progress, np.errstate(all="ignore"):
         try:
             yield progress
-        except watch.OutOfTime:
-            raise out_of_time() from None
+        except watch.OutOfTime as late:
+            message = f"the time limit ran out while {progress.stage}."
+            way = "Raise it, or shorten the horizon."
+            raise TimeLimitError(f"{message} {way}", late.iterate) from None
 
 
 def with_costs(run: Run, progress: watch.Watch) -> Run:

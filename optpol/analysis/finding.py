@@ -8,7 +8,7 @@ import numpy as np
 
 from optpol.analysis.run import Table, counted
 from optpol.analysis.welfare import welfare_of
-from optpol.errors import InputError, SolveError, TimeLimitError
+from optpol.errors import InputError, SolveError
 from optpol.language.evaluation import Array
 from optpol.language.expressions import symbols
 from optpol.language.question import Question
@@ -59,7 +59,7 @@ def find(
     except SolveError as error:
         # What a script was warned of is likely the cause.
         setup = problem.economy.setup
-        if setup and setup.warnings and not isinstance(error, TimeLimitError):
+        if setup and setup.warnings:
             error.args = (" ".join([str(error), *setup.warnings]),)
         raise
 
@@ -87,8 +87,6 @@ def _find(
         watch.announce(f"adjusting the plan over {_length(problem)}")
         try:
             return Found(plan_near(planner, near, checked=not searching))
-        except TimeLimitError:
-            raise
         except SolveError:
             pass
     if planner.scripted and path is None and starts == 1:
@@ -100,8 +98,8 @@ def _find(
         start = baseline.point.x
     try:
         optima = [solve_plan(planner, start, path)]
-    except SolveError as error:
-        if failure is None or isinstance(error, TimeLimitError):
+    except SolveError:
+        if failure is None:
             raise
         message = f"the plan starts from the equilibrium under the rules, which fails: {failure}"
         raise SolveError(message, failure.iterate) from None
@@ -120,8 +118,6 @@ def _scripts_plan(planner: Problem) -> Solution:
     if stationary:
         try:
             return verify(planner, *stationary)
-        except TimeLimitError:
-            raise
         except SolveError as error:
             refuted = f"At the path that Dynare would return, {error}"
             setup = replace(setup, warnings=(*setup.warnings, refuted))
@@ -153,8 +149,6 @@ def baseline_of(problem: Problem) -> tuple[Solution | None, SolveError | None]:
     ruled = replace(problem, economy=replace(problem.economy, past=None))
     try:
         return _equilibrium(ruled, None, True), None
-    except TimeLimitError:
-        raise
     except SolveError as error:
         return None, error
 

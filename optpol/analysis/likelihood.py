@@ -12,7 +12,7 @@ import numpy as np
 from optpol.analysis.estimated import Sample
 from optpol.analysis.kalman import Kalman, StateSpace
 from optpol.analysis.run import Table, counted
-from optpol.errors import InputError, SolveError, TimeLimitError
+from optpol.errors import InputError, SolveError
 from optpol.language.evaluation import Array
 from optpol.language.expressions import Symbol
 from optpol.language.spec import finite
@@ -46,8 +46,6 @@ class Likelihood:
         """Its log: minus infinity where the model has no solution, or the data no density."""
         try:
             return float(self.log_densities(values).sum())
-        except TimeLimitError:
-            raise
         except (InputError, SolveError, np.linalg.LinAlgError):
             return -math.inf
 

@@ -47,8 +47,10 @@ def maximise(surface: Surface, checkpoint: Checkpoint) -> tuple[Maximum, int]:
                 return found, iterations
             if not (found.converged or stuck):
                 metric = found.metric
-            elif (values := beyond(surface, found)) is None:
+            elif (higher := beyond(surface, found)) is None:
                 return found, iterations
+            else:
+                values = higher
         # Without residuals, Gauss-Newton steps crawl where the fit is bad.
         near = near or climb.ended or gain < SLOW or not surface.residuals(values).size
         state = {"values": values, "counts": np.array([rounds, iterations, near])}

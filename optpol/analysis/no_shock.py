@@ -12,7 +12,7 @@ from optpol.analysis.endings import ending_warnings
 from optpol.analysis.finding import find
 from optpol.analysis.record import record
 from optpol.analysis.run import Run
-from optpol.errors import SolveError, TimeLimitError
+from optpol.errors import SolveError
 from optpol.nlp.problem import Problem
 from optpol.solvers.verification import Start
 
@@ -27,8 +27,6 @@ def against_no_shock(run: Run, problem: Problem, near: Start | None = None) -> R
     try:
         solution = find(calm, near if problem.planning else None).solution
         twin = record(solution, ending_warnings(solution))
-    except TimeLimitError:
-        raise
     except SolveError as error:
         warning = f"The same run with no shock, which this one is measured against, fails: {error}"
         return replace(run, warnings=[*run.warnings, warning])

@@ -200,7 +200,7 @@ def _warnings(
         warnings.append(f"The mode is at an end of the prior for {', '.join(names)}.")
     if spiked:
         warnings.append(
-            f"The prior of {', '.join(spiked)} is infinite there, so the mode, its log posterior and "
-            "the smoothed shocks say little. Use the medians, or a prior with a smaller spread."
+            f"The prior of {', '.join(spiked)} is infinite there, so the mode, its log posterior "
+            "and the smoothed shocks say little. Use the medians, or a prior with a smaller spread."
         )
     return warnings

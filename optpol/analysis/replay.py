@@ -9,7 +9,7 @@ import numpy as np
 
 from optpol.analysis.run import counted
 from optpol.analysis.welfare import welfare_of
-from optpol.errors import SolveError, TimeLimitError
+from optpol.errors import SolveError
 from optpol.language.evaluation import Array
 from optpol.language.expressions import Number
 from optpol.language.question import longest_horizon
@@ -61,8 +61,6 @@ def replay(
         watch.announce(f"replaying the plan over {counted(horizon, spec.time_unit)}")
         try:
             longer = _resumed(plan, longer, horizon) if resumes else _replanned(longer, horizon)
-        except TimeLimitError:
-            raise
         except SolveError as error:
             return Replay(
                 warning=f"The horizon of {counted(problem.horizon, spec.time_unit)} may be too "

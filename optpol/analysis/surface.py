@@ -10,7 +10,7 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
-from optpol.errors import InputError, SolveError, TimeLimitError
+from optpol.errors import InputError, SolveError
 from optpol.language.evaluation import Array
 
 PROGRESS = logging.getLogger("optpol.estimate")
@@ -134,7 +134,5 @@ def tried(function: Callable[[_Given], _Found], given: _Given) -> _Found | None:
     """None where the model has no solution, or a value is out of its range."""
     try:
         return function(given)
-    except TimeLimitError:
-        raise
     except (SolveError, InputError):
         return None

@@ -14,7 +14,7 @@ from optpol.analysis.legs import Leg, legs_of
 from optpol.analysis.realised import Realised
 from optpol.analysis.replay import replay
 from optpol.analysis.run import Run, Table, counted
-from optpol.errors import InputError, SolveError, TimeLimitError
+from optpol.errors import InputError, SolveError
 from optpol.language.news import Scenario
 from optpol.language.question import Question, is_automatic, longest_horizon, read_horizon
 from optpol.nlp.problem import Problem
@@ -132,8 +132,6 @@ def _watched(legs: Iterable[Leg], complain: Callable[[str], None]) -> Iterator[L
         try:
             shorter = find(half, Start.at(leg.solution), searching=True).solution
             moving = still_moving(shorter, leg.solution, finite)
-        except TimeLimitError:
-            raise
         except SolveError:
             moving = "over half of it no solution is found"
         if moving:
@@ -150,8 +148,6 @@ def _beside_the_rules(
         try:
             legs = legs_of(ruled, scenario, partial(find, searching=True))
             before = _noted(Realised(ruled, legs).run(), scenario)
-        except TimeLimitError:
-            raise
         except (InputError, SolveError) as failure:
             run.warnings.append(
                 f"There is nothing to compare the plan with: under the rules, {failure}"

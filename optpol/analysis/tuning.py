@@ -19,7 +19,7 @@ from optpol.analysis.horizon import settle_horizon
 from optpol.analysis.run import Run
 from optpol.analysis.swept import moving_start
 from optpol.analysis.welfare import welfare_of
-from optpol.errors import InputError, SolveError, TimeLimitError
+from optpol.errors import InputError, SolveError
 from optpol.language.evaluation import Array
 from optpol.language.question import Question, is_automatic, read_horizon
 from optpol.nlp.problem import Problem
@@ -101,8 +101,6 @@ class _Search:
             # A trial that is out of Newton's reach costs less to shorten than to continue to.
             problem, near = self.problem(values, horizon), self.nearest(values)
             solution = find(problem, near, searching=True, patient=near is None).solution
-        except TimeLimitError:
-            raise
         except (InputError, SolveError) as error:
             if isinstance(error, InputError) and not self._starts and (values == self.first).all():
                 raise

@@ -87,7 +87,7 @@ def estimate(
     require(*["statsmodels"] * (study.filter == "kalman"))
     if priors and search and draws != 0:
         require("emcee", "arviz_stats", *["arviz"] * bool(folder and plots))
-    observed, notes = (None, []) if simulate else _read(study, data, sample)
+    observed, notes = (None, []) if simulate else read_sample(study, data, sample)
     try:
         with supervised(time_limit) as progress:
             truth = None
@@ -175,7 +175,7 @@ def _jobs(jobs: int | None, chains: int) -> int:
     return min(chains, cpu_count()) if jobs is None else whole_number(jobs, "`jobs`", 1)
 
 
-def _read(study: Study, data: Any, window: Any) -> tuple[Sample, list[str]]:
+def read_sample(study: Study, data: Any, window: Any) -> tuple[Sample, list[str]]:
     if data is None:
         raise InputError(
             "there are no data. Give --data FILE, or --simulate to draw some from the model "

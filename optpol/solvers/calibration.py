@@ -7,7 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from optpol.errors import InputError, SolveError, TimeLimitError
+from optpol.errors import InputError, SolveError
 from optpol.language.evaluation import Array, number
 from optpol.language.expressions import Expr, terms
 from optpol.language.question import Question, read_horizon
@@ -67,8 +67,6 @@ class _Misses:
                 residual = target.relation.residual
                 gaps.append(solved[key](residual, target))
                 sizes.append(sum(abs(solved[key](term, target)) for term in terms(residual)))
-        except TimeLimitError:
-            raise
         except (InputError, SolveError):
             if self._sizes is None:
                 raise

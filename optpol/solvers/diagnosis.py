@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from optpol.errors import SolveError, TimeLimitError
+from optpol.errors import SolveError
 from optpol.language.evaluation import Array, evaluate
 from optpol.language.expressions import Call, nodes, to_text
 from optpol.language.structure import quoted
@@ -26,23 +26,19 @@ _WORST_CONDITION = 1e13
 
 @contextmanager
 def explained(problem: Problem) -> Iterator[None]:
-    """Turn a stall or the end of the time into an error that a user can act on."""
+    """Turn a stall into an error that a user can act on, and keep the iterate if time runs out."""
     try:
         yield
-    except watch.OutOfTime:
-        x = watch.current().iterate
-        raise out_of_time(None if x is None else iterate_of(problem, x)) from None
+    except watch.OutOfTime as late:
+        if late.iterate is None and (x := watch.current().iterate) is not None:
+            late.iterate = iterate_of(problem, x)
+        raise
     except watch.Stalled as stalled:
         cause = stalled.ending or _cause(problem, stalled.x)
         if stalled.reached:
             cause += f" Continuation got to {', and to '.join(stalled.reached)}."
         what = "optimum" if problem.planning else "equilibrium"
         raise SolveError(f"no {what} found: {cause}", iterate_of(problem, stalled.x)) from None
-
-
-def out_of_time(iterate: dict[str, Array] | None = None) -> TimeLimitError:
-    message = f"the time limit ran out while {watch.current().stage}."
-    return TimeLimitError(f"{message} Raise it, or shorten the horizon.", iterate)
 
 
 def iterate_of(problem: Problem, x: Array) -> dict[str, Array]:

@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from optpol.errors import SolveError, TimeLimitError
+from optpol.errors import SolveError
 from optpol.language.evaluation import Array
 from optpol.nlp.economy import Ending
 from optpol.nlp.problem import Problem
@@ -33,8 +33,6 @@ def solve_plan(problem: Problem, start: Array, guess: Array | None = None) -> So
         padding = np.tile(guess[-1], (problem.horizon - len(guess), 1))
         try:
             return plan_from(problem, np.vstack([guess, padding]), near=True)
-        except TimeLimitError:
-            raise
         except SolveError:
             pass
     return plan_from(problem, start)
@@ -171,8 +169,6 @@ def other_optima(problem: Problem, best: Solution, start: Array, count: int) -> 
         try:
             x = np.clip(x, *instrument_limits(problem, best.ending, start))
             found.append(plan_from(problem, following(problem, x, None)))
-        except TimeLimitError:
-            raise
         except (watch.Stalled, SolveError):
             continue
     return found

@@ -20,7 +20,9 @@ _LOG = logging.getLogger("optpol")
 
 
 class OutOfTime(Exception):
-    """The deadline has passed."""
+    """The deadline has passed. Being no `SolveError`, it passes through every fallback."""
+
+    iterate: dict[str, Array] | None = None
 
 
 class Stalled(Exception):

@@ -6,7 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from optpol.errors import InputError, OptpolError, SolveError, TimeLimitError
+from optpol.errors import InputError, OptpolError, SolveError
 from optpol.language.dynare import syntax
 from optpol.language.dynare.calculator import Calculator
 from optpol.language.dynare.matlab import Unknown, Workspace
@@ -30,8 +30,6 @@ def steady(state: State, workspace: Workspace, line: Line) -> None:
             state.set(name, end)
     try:
         _steady(state, workspace, line)
-    except TimeLimitError:
-        raise
     except OptpolError as error:
         placed = isinstance(error, InputError)
         state.unsteady = error if placed else SolveError(f"{line.place}: {error}")
