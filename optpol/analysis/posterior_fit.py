@@ -183,8 +183,8 @@ def _warnings(
         )
     if len(modes) > 1:
         warnings.append(
-            f"The posterior has {len(modes)} modes, listed below. The column Mode, the smoothed "
-            "shocks and the decomposition are those of the highest; the intervals span them all."
+            f"The posterior has {len(modes)} modes. The reported mode, the smoothed shocks and "
+            "the decomposition are those of the highest; any intervals span them all."
         )
     if ridges:
         warnings.append(
