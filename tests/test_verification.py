@@ -8,12 +8,12 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import sparse
 
-from optpol import SolveError
+from optpol import Model, SolveError
 from optpol.analysis.answers import supervised
 from optpol.analysis.finding import problem_of
 from optpol.language.question import equilibrium_question, planner_question
 from optpol.nlp.scaled import Point, ScaledProgram
-from optpol.nlp.scaling import Units
+from optpol.nlp.scaling import Units, measured
 from optpol.solvers.equilibrium import solve_equilibrium
 from optpol.solvers.inertia import negative_eigenvalues
 from optpol.solvers.planner import solve_plan
@@ -36,6 +36,25 @@ def test_a_wrong_number_is_caught(growth):
     x[17, 1] *= 1 + 1e-6
     with pytest.raises(SolveError, match=r"'spending' is off by .* at t = 17"):
         verify(best.problem, best.ending, replace(best.point, x=x))
+
+
+def test_rounding_error_in_a_region_not_yet_reached_does_not_set_its_units():
+    """In such units the matrices are singular, and the curvature's signs come out at random."""
+    model = Model(
+        variables=["home", "abroad", "risk", "cases"],
+        equations={
+            "home": "home(+1) = 0.9*home",
+            "abroad": "abroad(+1) = home",
+            "risk": "risk = abroad/2",
+            "cases": "cases = 0.8*risk",
+        },
+        initial={"home": 1e-3, "abroad": 0},
+    )
+    with supervised(None):
+        found = solve_equilibrium(problem_of(equilibrium_question(model._spec), 9))
+    program, exact, noisy = found.problem.program(found.ending), *np.tile(found.point.x, (2, 1, 1))
+    exact[0, 2:], noisy[0, 2:] = 0, 1e-40
+    assert measured(program, noisy)[2] == pytest.approx(measured(program, exact)[2])
 
 
 def test_a_wrong_tail_is_caught_although_it_weighs_nothing(growth):

@@ -22,13 +22,16 @@ _CARRIED = 0.1
 
 def extents(program: Program, x: Array) -> Array:
     """By variable, its largest size on the path, in its history or at rest; 1 for a zero."""
-    inherited = program.grid[: -program.layout.dates[0], : x.shape[1]]
     steady = program.grid[-1, : x.shape[1]]
-    known = _by_variable(np.abs(np.vstack([x, inherited, steady])))
+    known = _by_variable(np.abs(np.vstack([x, _history(program), steady])))
     extent = known.max(axis=1, initial=0, where=np.isfinite(known))
     # An instrument that rests at zero may be tiny only because the planner has yet to use it.
     extent = np.maximum(extent, program.free.any(axis=0) & (steady == 0))
     return np.where(extent > _NOISE * max(extent.max(), 1), extent, 1.0)
+
+
+def _history(program: Program) -> Array:
+    return program.grid[: -program.layout.dates[0], : program.layout.width]
 
 
 def _by_variable(path: Array) -> Array:
@@ -40,7 +43,10 @@ def _spanning(program: Program, x: Array, absolute: Matrix, extent: Array) -> Ar
     """The variables, like the infected share, that start positive and span orders of magnitude."""
     lines = _by_variable(x)
     first, least, most = x[0], lines.min(axis=1), lines.max(axis=1)
-    positive = (first > 0) & (least > -_FLOOR * first) & ~program.free.any(axis=0)
+    # A first value far below every given state is the rounding error of a zero.
+    given = _history(program)[:, program.layout.period.lagged]
+    noise = _NOISE * given.min(initial=1, where=given > 0)
+    positive = (first > noise) & (least > -_FLOOR * first) & ~program.free.any(axis=0)
     positive &= most > _NOISE * extent
     # One that merely decays might as well have been negative, unless its domain says otherwise.
     wide = positive & ((most > 30 * first) | ((program.lower == 0) & (most > 100 * least)))
