@@ -122,3 +122,13 @@ def test_a_kink_with_no_root_is_an_error():
     )
     with pytest.raises(SolveError, match="t = 3"):
         solve(model)
+
+
+@pytest.mark.parametrize(
+    ("equation", "unique"),
+    [("max(y, 0) = 0", False), ("min(y, 0) = 0", False), ("y + max(y, 0) = 0", True)],
+)
+def test_a_continuum_that_ends_on_a_kink_is_not_called_unique(equation, unique):
+    model = Model(variables=["y"], equations={"kink": equation}, steady_state={"y": 0})
+    found = solve(model, horizon=5)
+    assert any("one of many" in w and "'y'" in w for w in found.warnings) != unique

@@ -23,6 +23,7 @@ from optpol.language.question import Question, is_automatic, read_horizon, read_
 from optpol.nlp.problem import Problem
 from optpol.solvers import watch
 from optpol.solvers.backends.choice import current_backend
+from optpol.solvers.diagnosis import singular_beside_kinks
 from optpol.solvers.verification import Solution, Start
 
 
@@ -80,7 +81,7 @@ def reported(
 ) -> Run:
     """The record of a solution; a plan's with its equilibrium and its replay, if `replayed`."""
     solution = found.solution
-    run = record(solution, [*ending_warnings(solution), *plan_warnings(found)], with_outputs)
+    run = record(solution, [*ending_warnings(solution), *solution_warnings(found)], with_outputs)
     run = against_no_shock(run, solution.problem, Start.at(solution))
     before, again = None, Replay()
     if solution.problem.planning and replayed:
@@ -116,21 +117,27 @@ def _reaching(welfares: tuple[float, ...]) -> Array:
     return np.isclose(welfares, max(welfares), rtol=1e-9, atol=1e-12)
 
 
-def plan_warnings(found: Found) -> list[str]:
-    problem, warnings = found.solution.problem, []
+def solution_warnings(found: Found) -> list[str]:
+    solution, problem, warnings = found.solution, found.solution.problem, []
     if found.rivals and not _reaching(found.rivals).all():
         second = np.array(found.rivals)[~_reaching(found.rivals)].max()
         warnings.append(
             f"There is more than one local optimum: this is the best found, and the next has "
             f"welfare {second:.10g}. More starts may find a better one."
         )
-    if (opinion := found.solution.checks.get("ipopt", "agrees")) != "agrees":
+    if (opinion := solution.checks.get("ipopt", "agrees")) != "agrees":
         warnings.append(
             f"Started from this equilibrium, IPOPT {opinion}. The answer is Newton's, and passes "
             "every check, but no second solver confirms it. Check IPOPT's options, or try another "
             "back end."
         )
-    if found.solution.checks.get("curvature") == "flat":
+    if not problem.planning and (
+        loose := singular_beside_kinks(problem, problem.program(solution.ending), solution.point.x)
+    ):
+        warnings.append(
+            f"This equilibrium may be one of many. It lies on a kink, beside which {loose}"
+        )
+    if solution.checks.get("curvature") == "flat":
         warnings.append(
             "Welfare is flat in some direction at this optimum, so other paths of the instruments "
             "do as well. A cost of changing them would pick one."

@@ -16,7 +16,7 @@ from functools import partial
 import numpy as np
 from tqdm.auto import tqdm
 
-from optpol.analysis.answers import plan_warnings, supervised
+from optpol.analysis.answers import solution_warnings, supervised
 from optpol.analysis.draws import drawn, impulses, look_ahead, turns_of
 from optpol.analysis.endings import ending_warnings, unfinished
 from optpol.analysis.finding import find, problem_of
@@ -132,7 +132,7 @@ def _world(question: Question, sampling: Sampling) -> tuple[_World, list[str]]:
     horizon = read_horizon(question.spec, horizon)
     quiet = find(replace(problem, horizon=ahead or horizon))
     world = _World(question, problem.economy, horizon, ahead, Start.at(quiet.solution), sampling)
-    return world, [*ending_warnings(quiet.solution), *plan_warnings(quiet)]
+    return world, [*ending_warnings(quiet.solution), *solution_warnings(quiet)]
 
 
 def _case(

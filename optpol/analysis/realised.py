@@ -8,7 +8,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from optpol.analysis.answers import plan_warnings
+from optpol.analysis.answers import solution_warnings
 from optpol.analysis.endings import ending_warnings
 from optpol.analysis.hindsight import Era, Hindsight
 from optpol.analysis.legs import Leg
@@ -133,7 +133,7 @@ class Realised:
             else:
                 self._checks[name] = max(worst, value)
         # Of each kind of warning, the latest.
-        for warning in (*ending_warnings(solution), *plan_warnings(leg.found)):
+        for warning in (*ending_warnings(solution), *solution_warnings(leg.found)):
             self._warnings["".join(filter(str.isalpha, warning))[:40]] = self.dated(warning)
         parameters, criterion = problem.economy.parameters, problem.question.reported
         if criterion and (parameters is not self._parameters or not self._eras):

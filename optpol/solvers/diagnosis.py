@@ -14,12 +14,13 @@ from optpol.language.evaluation import Array, evaluate
 from optpol.language.expressions import Call, nodes, to_text
 from optpol.language.structure import quoted
 from optpol.nlp.economy import Ending
+from optpol.nlp.kinks import gaps, kinks_of, on_sides
 from optpol.nlp.problem import Problem
 from optpol.nlp.program import Matrix, Program
 from optpol.nlp.scaling import measured, row_sizes, scaled
 from optpol.solvers import watch
 from optpol.solvers.linear import factorise, largest
-from optpol.solvers.newton import outside_domain
+from optpol.solvers.newton import ROUNDING, outside_domain
 
 _WORST_CONDITION = 1e13
 
@@ -188,6 +189,20 @@ def singularity(problem: Problem, program: Program, x: Array) -> str | None:
         f"{when(problem, int(share[:, order[0]].argmax()))}). Look for an equation that repeats "
         "others, a coefficient of zero, or a state that lacks its `initial` value."
     )
+
+
+def singular_beside_kinks(problem: Problem, program: Program, x: Array) -> str | None:
+    """On a kink the Jacobian is the mean of its two sides, which can hide a singular one."""
+    if not kinks_of(problem.period):
+        return None
+    distances = gaps(program, x)
+    upon = np.abs(distances) <= ROUNDING * np.maximum(np.abs(distances).max(axis=0), 1)
+    for side in (-1, 1) if upon.any() else ():
+        branch = on_sides(program, np.where(upon, side, distances))
+        # A peg is ill conditioned but has one solution, so only an exact zero counts.
+        if factorise(branch.jacobian(x)) is None:
+            return singularity(problem, branch, x)
+    return None
 
 
 def _only_steep(matrix: Matrix, factors: Any) -> bool:
