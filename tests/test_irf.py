@@ -1,6 +1,7 @@
 """The command irf and its files."""
 
 import json
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -198,3 +199,54 @@ def test_a_planners_outputs_refer_to_the_rules_steady_state_as_in_a_plan():
 def test_a_filter_that_is_not_applied_is_warned_of(tmp_path):
     file = edited(tmp_path, "rbc", ("stoch_simul(", "stoch_simul(hp_filter=1600, "))
     assert any("unfiltered" in warning for warning in optpol.irf(file).warnings)
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda file: optpol.irf(file, {"rho": [0, 0.5]}, periods=3),
+        lambda file: optpol.irf(file, periods=0),
+        lambda file: optpol.generalised_irf(file, periods=2, draws=2, ahead=60),
+    ],
+)
+def test_stored_responses_load_whole(file, tmp_path, make):
+    responses = make(file)
+    responses.save(tmp_path / "first", plots=False)
+    stored = optpol.load(tmp_path / "first")
+    assert repr(stored) == repr(responses) and stored.table.equals(responses.table)
+    stored.save(tmp_path / "second", plots=False)
+    for path in (tmp_path / "first").iterdir():
+        assert (tmp_path / "second" / path.name).read_bytes() == path.read_bytes()
+
+
+STORED = Path(__file__).parent / "stored" / "irf_format_1"
+
+
+def test_responses_stored_in_format_1_open():
+    stored = optpol.load(STORED)
+    assert stored.table.x_e[0.5].tolist() == pytest.approx([2, 1, 0.5])
+    assert stored.outputs.next_e[0.5, 1] == pytest.approx(2)
+    assert stored.moments["std"][0.5, "x"] == pytest.approx(2 / 0.75**0.5)
+    assert stored.variance_decomposition.e[0, "x"] == 100
+    with pytest.raises(optpol.InputError, match="holds impulse responses, not a run"):
+        optpol.compare(STORED, STORED)
+
+
+@pytest.mark.parametrize(
+    ("name", "old", "new"),
+    [
+        ("irf.csv", "x_e", "x"),
+        ("irf.csv", "2.0", "two"),
+        ("irf.csv", "2.0", ""),
+        ("irf.csv", "2,0.0,", "3,0.0,"),
+        ("moments.csv", "\ny,", "\n\ny,"),
+        ("summary.json", '"shown": [', '"shown": ["z",'),
+        ("summary.json", '"figures": {', '"figures": {"../a": ["x"]'),
+        ("summary.json", '"cases"', '"other"'),
+    ],
+)
+def test_damaged_responses_are_refused(tmp_path, name, old, new):
+    path = shutil.copytree(STORED, tmp_path / "run") / name
+    path.write_text(path.read_text().replace(old, new))
+    with pytest.raises(optpol.InputError, match=f"{name} is damaged"):
+        optpol.load(path.parent)

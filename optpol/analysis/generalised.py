@@ -22,7 +22,7 @@ from optpol.analysis.endings import ending_warnings, unfinished
 from optpol.analysis.finding import find, problem_of
 from optpol.analysis.legs import legs_of
 from optpol.analysis.outputs import lookup_on
-from optpol.analysis.responded import Case, Responded, check_columns
+from optpol.analysis.responded import Case, Outline, Responded, check_columns
 from optpol.analysis.responses import active_shocks, correlation_notes, merged, naming
 from optpol.analysis.run import counted
 from optpol.analysis.workers import in_order
@@ -103,7 +103,7 @@ def generalise(
     if spec.experiment and (spec.experiment.loglinear or spec.experiment.relative):
         notes.append("Responses are in levels: `loglinear` and `relative_irf` have no effect.")
     return Responded(
-        spec,
+        Outline.of(spec),
         f"generalised responses{policy}",
         shocks,
         list(spec.outputs),

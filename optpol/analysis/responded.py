@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from optpol.analysis.moments import Moments
+from optpol.analysis.record import versions
 from optpol.analysis.run import Table
 from optpol.errors import InputError
 from optpol.language.evaluation import Array
@@ -37,9 +38,42 @@ class Case:
         return label_of(self.values)
 
 
+@dataclass(frozen=True)
+class Outline:
+    """What the responses keep of their model, so that they can be stored without it."""
+
+    model: str
+    variants: list[str]
+    time_unit: str
+    # To its description. The shocks are all the model's, active or not.
+    variables: dict[str, str]
+    all_shocks: dict[str, str]
+    # To its description and unit.
+    output_labels: dict[str, list[str]]
+    # The variables that a summary and its figures are about.
+    shown: list[str]
+    figures: dict[str, list[str]]
+
+    @classmethod
+    def of(cls, spec: Spec) -> Outline:
+        return cls(
+            spec.name,
+            list(spec.applied_variants),
+            spec.time_unit,
+            {name: each.description for name, each in spec.variables.items()},
+            {name: spec.exogenous[name].description for name in spec.shocks},
+            {name: [each.description, each.unit] for name, (_, each) in spec.outputs.items()},
+            list((spec.experiment and spec.experiment.variables) or spec.variables),
+            {name: list(panels) for name, panels in spec.figures.items()},
+        )
+
+    def title(self, what: str) -> str:
+        return f"{' + '.join([self.model, *self.variants])}: {what}"
+
+
 @dataclass(frozen=True, eq=False)
 class Responded:
-    spec: Spec
+    outline: Outline
     # As in "first-order responses".
     method: str
     shocks: list[str]
@@ -52,18 +86,19 @@ class Responded:
     facts: list[tuple[str, str]] = field(default_factory=list)
     unit: str = "deviation from steady state"
     iterations: int = 0
+    versions: dict[str, str] = field(default_factory=versions)
 
     @property
     def title(self) -> str:
-        return title_of(self.spec, self.method)
+        return self.outline.title(self.method)
 
     @property
     def variables(self) -> list[str]:
-        return list(self.spec.variables)
+        return list(self.outline.variables)
 
     @property
     def shown(self) -> list[str]:
-        return shown_variables(self.spec)
+        return self.outline.shown
 
     @property
     def common_parameters(self) -> dict[str, float]:
@@ -76,7 +111,7 @@ class Responded:
 
     def columns(self, values: Array, names: Sequence[str]) -> Table:
         """Part of a case's array, as `series_shock`: shock by shock."""
-        index = {name: j for j, name in enumerate([*self.spec.variables, *self.outputs])}
+        index = {name: j for j, name in enumerate([*self.outline.variables, *self.outputs])}
         return {
             f"{name}_{shock}": values[:, index[name], k]
             for k, shock in enumerate(self.shocks)
@@ -100,7 +135,7 @@ class Responded:
         """By name, the shock and the series: the model's figures, or the variables that move."""
         series, figures = [*self.variables, *self.outputs], {}
         declared = {
-            n: [p for p in panels if p in series] for n, panels in self.spec.figures.items()
+            n: [p for p in panels if p in series] for n, panels in self.outline.figures.items()
         }
         moves = np.any([case.responses for case in self.cases], axis=(0, 1))
         for k, shock in enumerate(self.shocks if self.periods else ()):
@@ -113,15 +148,6 @@ class Responded:
             for n, (name, panels) in enumerate(groups.items()):
                 figures[f"{shock}_{name}" if n else shock] = (shock, panels)
         return figures
-
-
-def title_of(spec: Spec, what: str) -> str:
-    return f"{' + '.join([spec.name, *spec.applied_variants])}: {what}"
-
-
-def shown_variables(spec: Spec) -> list[str]:
-    """Those that a summary and its figures are about."""
-    return list((spec.experiment and spec.experiment.variables) or spec.variables)
 
 
 def label_of(values: Mapping[str, float]) -> str:

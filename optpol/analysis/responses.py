@@ -11,7 +11,7 @@ import numpy as np
 
 from optpol.analysis.linearising import Linearised, experiment_of, linearise
 from optpol.analysis.moments import MOMENTS, moments_of
-from optpol.analysis.responded import Case, Responded, check_columns, label_of
+from optpol.analysis.responded import Case, Outline, Responded, check_columns, label_of
 from optpol.analysis.swept import grid_points
 from optpol.errors import InputError, OptpolError
 from optpol.language.evaluation import Array
@@ -70,7 +70,7 @@ def respond(
     if experiment.loglinear:
         notes.append("As `loglinear` asks, responses and moments are of the variables' logs.")
     return Responded(
-        spec,
+        Outline.of(spec),
         f"first-order responses{solved[0].policy}",
         active,
         outputs,

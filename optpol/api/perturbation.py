@@ -12,7 +12,7 @@ import numpy as np
 from optpol.analysis.answers import supervised
 from optpol.analysis.linearising import Linearised, linearise
 from optpol.analysis.moments import MOMENTS, Moments, forecast_error_shares, moments_of
-from optpol.analysis.responded import Responded, shown_variables, title_of
+from optpol.analysis.responded import Outline, Responded
 from optpol.analysis.responses import read_periods, respond, specs_at
 from optpol.api.asking import Source, model_of, read_grid
 from optpol.api.messages import warn
@@ -21,12 +21,12 @@ from optpol.errors import InputError
 from optpol.language.evaluation import Array
 from optpol.language.model import Model, as_names
 from optpol.language.schedules import whole_number
+from optpol.report.response_store import save_responses
 from optpol.report.responses import (
     moment_columns,
     moments_table,
     response_curves,
     responses_summary,
-    save_responses,
 )
 from optpol.report.summary import Summary
 
@@ -107,7 +107,7 @@ class Responses(Summarised):
     @property
     def variance_decomposition(self) -> pd.DataFrame:
         """By variable, each shock's share of its variance, in percent."""
-        return self._by_variable(lambda moments: moments.shares, self._responded.spec.shocks)
+        return self._by_variable(lambda moments: moments.shares, self._responded.outline.all_shocks)
 
     @property
     def parameters(self) -> dict[str, float]:
@@ -131,7 +131,7 @@ class Responses(Summarised):
     def save(
         self, folder: str | os.PathLike[str], *, plots: bool = True, overwrite: bool = False
     ) -> None:
-        """Write irf.csv, the moments, the figures and the report, all or none."""
+        """Write irf.csv, the moments, the figures and the report. `load` reads them back."""
         save_responses(self._responded, Path(folder), plots, overwrite)
 
     def _summary(self) -> Summary:
@@ -226,11 +226,11 @@ class LinearSolution(Summarised):
         return read_periods(self._linearised.spec, whole_number(value, what, 1), 1)
 
     def _summary(self) -> Summary:
-        each, spec = self._linearised, self._linearised.spec
-        table = moments_table(spec, moments_of(self._solution), shown_variables(spec))
+        each, outline = self._linearised, Outline.of(self._linearised.spec)
+        table = moments_table(outline, moments_of(self._solution))
         facts = [("Checks", each.verdict), *(("Note", note) for note in each.notes)]
         return Summary(
-            title_of(spec, f"first-order solution{each.policy}"), each.warnings, table, facts
+            outline.title(f"first-order solution{each.policy}"), each.warnings, table, facts
         )
 
 

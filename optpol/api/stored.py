@@ -18,8 +18,14 @@ from optpol.report.store import load_stored, read_summary
 
 
 def load(folder: Source) -> Any:
-    """The `Result`, `Sweep` or `EstimationResult` that `save` or the command line stored."""
-    if read_summary(Path(folder)).get("kind") == "estimation":
+    """The `Result`, `Sweep`, `Responses` or `EstimationResult` that `save` or `--out` stored."""
+    kind = read_summary(Path(folder)).get("kind")
+    if kind == "irf":
+        from optpol.api.perturbation import Responses
+        from optpol.report.response_store import load_responses
+
+        return Responses(load_responses(Path(folder)))
+    if kind == "estimation":
         from optpol.api.estimates import EstimationResult
         from optpol.report.estimate_store import load_estimation
 

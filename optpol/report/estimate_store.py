@@ -51,6 +51,7 @@ def save_estimation(estimated: Estimated, folder: Path, plots: bool, overwrite: 
     files |= with_report(figures, estimation_summary(estimated), fit.parameters)
     summary = {
         "kind": KIND,
+        "welfare": None,
         **_encoded(estimated, ("sample", "fit")),
         **_encoded(fit, (*_TABLES, "decomposition", "chains")),
         "dates": estimated.sample.dates,

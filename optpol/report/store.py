@@ -99,7 +99,11 @@ def load_stored(folder: Path) -> Run | Swept:
     if summary.get("kind") not in ("equilibrium", "plan", "tuned"):
         kind = str(summary.get("kind"))
         article = "an" if kind.startswith(tuple("aeiou")) else "a"
-        raise InputError(f"{folder} holds {article} {kind}, which is no run or sweep.")
+        held = "impulse responses" if kind == "irf" else f"{article} {kind}"
+        raise InputError(
+            f"{folder} holds {held}, not a run. Give a folder written by solve, plan, tune or "
+            "simulate."
+        )
     baseline = summary.get("equilibrium") and _restored(folder, summary["equilibrium"], _BASELINE)
     return _restored(folder, summary, "", baseline or None)
 
@@ -148,7 +152,7 @@ def write_stored(
 
 
 def _restored(folder: Path, summary: Any, prefix: str, baseline: Run | None = None) -> Run:
-    _check_fields(folder / SUMMARY, summary, _FIELDS | {"columns": dict[str, list[str]]})
+    check_fields(folder / SUMMARY, summary, _FIELDS | {"columns": dict[str, list[str]]})
     tables: dict[str, Any] = {name: {} for name in _TABLES}
     first, horizon = summary["first_period"], summary["horizon"]
     for name in _TABLES:
@@ -174,7 +178,7 @@ def _restored(folder: Path, summary: Any, prefix: str, baseline: Run | None = No
 
 def _restored_sweep(path: Path, summary: dict[str, Any]) -> Swept:
     fields = typing.get_type_hints(Swept)
-    _check_fields(path, summary, fields)
+    check_fields(path, summary, fields)
     sweep = Swept(**{name: summary[name] for name in fields})
     try:
         sweep_summary(sweep)
@@ -183,7 +187,7 @@ def _restored_sweep(path: Path, summary: dict[str, Any]) -> Swept:
     return sweep
 
 
-def _check_fields(path: Path, summary: Any, fields: Mapping[str, Any]) -> None:
+def check_fields(path: Path, summary: Any, fields: Mapping[str, Any]) -> None:
     for name, kind in fields.items():
         if not isinstance(summary, dict) or name not in summary or not is_of(summary[name], kind):
             raise damaged(path, f"'{name}' is missing or of the wrong kind")
