@@ -188,6 +188,10 @@ def test_values_out_of_range_are_refused():
         (KEYNES.set(phi=0.5), "many stable solutions: 1 explosive root for 2 forward-looking"),
         (KEYNES.set(rho=1.2), "no stable solution: 3 explosive roots for 2 forward-looking"),
         (small("x = x(+1) + e"), "many stable .* A unit root in 'x'"),
+        (small("x = 3*x(-1) - 3*x(-2) + x(-3) + e"), "unit root in 'x'.* repeated 3 times"),
+        (small("x = -3*x(-1) - 3*x(-2) - x(-3) + e"), "unit root in 'x'.* repeated 3 times"),
+        (small("x(+1) = 3*x - 3*x(-1) + x(-2) + e"), "unit root in 'x'.* repeated 3 times"),
+        (small("x = 1.00001*x(-1) + y", "y = 0.99999*y(-1) + e"), "1 explosive root for 0"),
         (small("x = 2*x(-1) + e", "y = 2*y(+1)"), "rank condition fails.* belongs to 'x'"),
         (
             small("x + y = e", "2*x + 2*y = 2*e"),

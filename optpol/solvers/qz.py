@@ -19,6 +19,8 @@ from optpol.solvers.linear import largest
 
 # A root this close to the unit circle is a unit root, and counts as stable. Dynare's is the same.
 UNIT_BAND = 1e-6
+# Rounding spreads a root repeated m times over about 1e-16^(1/m), which is wider from m = 3 on.
+_SCATTER = 1e-2
 _SINGULAR = 1e-11
 _RESIDUAL = 1e-8
 
@@ -98,6 +100,11 @@ class Pencil:
         if (np.maximum(above, below) < _SINGULAR).any():
             raise self._undetermined(ahead, now, behind)
         roots = np.sort(np.where(below > 1e-14 * above, above / np.maximum(below, 1e-200), np.inf))
+        if ((roots > 1 + UNIT_BAND) & (roots < 1 + _SCATTER)).any():
+            finite = np.abs(above - below) < _SCATTER * below
+            self._refuse_scattered(
+                (real + 1j * imaginary)[finite] / below[finite], ahead, now, behind
+            )
         if failed:
             raise SolveError(
                 "the stable roots cannot be told from the explosive ones: some lie too close to "
@@ -116,6 +123,24 @@ class Pencil:
                 "offset. Check the timing of that equation, and its parameters."
             )
         return basis[count:, :count] @ (back.T / values) @ vectors.T, roots
+
+    def _refuse_scattered(self, roots: Array, *parts: Array) -> None:
+        """Raise if some of these roots near the unit circle are one repeated root on it."""
+        for outside in roots[np.abs(roots) > 1 + UNIT_BAND]:
+            nearest = roots[np.argsort(np.abs(roots - outside))]
+            for count in range(3, min(len(nearest), 7) + 1):
+                # Unlike the roots, their mean and their polynomial keep all their digits.
+                mean = nearest[:count].mean()
+                if (
+                    abs(abs(mean) - 1) < 1e-10
+                    and largest(np.poly(nearest[:count] - mean)[1:]) < 1e-12
+                ):
+                    moved = self._null_vectors(mean, *parts)[1]
+                    raise SolveError(
+                        f"a unit root{f' in {moved}' if moved else ''} is repeated {count} times, "
+                        "and rounding error keeps it from being told from an explosive one. Write "
+                        "the model in the differences of what it moves."
+                    )
 
     def _count(self, explosive: int) -> str:
         names = list(dict.fromkeys(self.variables[j] for j in self.led))
@@ -150,10 +175,10 @@ class Pencil:
         )
 
     def _null_vectors(
-        self, root: float, ahead: Array, now: Array, behind: Array
+        self, root: complex, ahead: Array, now: Array, behind: Array
     ) -> tuple[str, str]:
         """The equations and the variables that make the system singular at `root`, if any do."""
-        matrix = now.copy()
+        matrix = now.astype(type(root))
         matrix[:, self.led] += root * ahead
         matrix[:, self.lagged] += behind / root
         left, values, right = np.linalg.svd(matrix)
