@@ -374,9 +374,17 @@ def test_simulations_from_the_command_line(cli, tmp_path):
     fields = "variables=['x'], exogenous={'e': 0}, equations={'a': 'x = 0.5*x(-1) + e'}"
     source = f"from optpol import Model\nmodel = Model({fields}, shocks={{'e': 2}}, horizon=50)\n"
     (tmp_path / "ar.py").write_text(source)
-    (tmp_path / "e.csv").write_text("t,E\n0,1\n1,n/a\n2,1\n")
-    assert "no value for 'E' at t = 1" in cli("simulate", "ar.py", "--innovations", "e.csv")[2]
-    (tmp_path / "e.csv").write_text("t,E\n0,1\n2,1\n")
+    for text, cause in {
+        "t,E\n0,1\n1,n/a\n2,1\n": "no value for 'E' at t = 1",
+        "e,t\n1,0\n#N/A,1\n": "no value for 'e' at t = 1",
+        "e,t\n1,0\n#DIV/0!,1\n": "line 3, column 'e'",
+        "t,e,E\n0,1,2\n": "two columns of the same name",
+        "t,date,e\n0,2020-W04,1\n": "in standard deviations",
+        "year,e\n2020,1\n": "starts at t = 2020",
+    }.items():
+        (tmp_path / "e.csv").write_text(text)
+        assert cause in cli("simulate", "ar.py", "--innovations", "e.csv")[2]
+    (tmp_path / "e.csv").write_text("Date,t,E\n2020-01,0,1\n# quiet, so far\n2020-03,2,1\n")
     assert cli("simulate", "ar.py", "--innovations", "e.csv", "--out", "a", "--no-plots")[0] == 0
     assert_allclose(optpol.load("a").paths.x[:4], [1, 0.5, 1.25, 0.625])
     flags = ["--periods", 3, "--draws", 2, "--out", "b", "--no-plots"]

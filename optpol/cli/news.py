@@ -97,10 +97,20 @@ def simulation_options(flags: Namespace, model: Model) -> dict[str, Any]:
     options = {name: getattr(flags, name) for name in ("periods", "seed", "ahead", "promises")}
     if flags.innovations is None:
         return options
-    from optpol.report.tables import read_table
+    from optpol.report.tables import headings, read_table
 
-    spec = model._spec
-    periods, table = read_table(Path(flags.innovations), list(spec.exogenous))
+    spec, file = model._spec, Path(flags.innovations)
+    if headings(file)[:2] == ["t", "date"]:
+        raise InputError(
+            f"{file} begins with 't' and 'date', like an estimation's innovations.csv, which is in "
+            "standard deviations. Give the innovations in their own units, and remove 'date'."
+        )
+    periods, table = read_table(file, list(spec.exogenous), spec.variables)
+    if periods[0] >= spec.first_period + spec.horizon:
+        raise InputError(
+            f"{file} starts at t = {periods[0]}, but t counts the model's periods from "
+            f"{spec.first_period}. Number the rows so, or add a row of zeros for that period."
+        )
     exact = {name.lower(): name for name in spec.exogenous} | {n: n for n in spec.exogenous}
     innovations = {}
     for column, values in table.items():

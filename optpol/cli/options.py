@@ -237,7 +237,7 @@ def _paths_in(file: Path, model: Model) -> dict[str, dict[int, float]]:
 
     spec = model._spec
     settable = [*spec.controls, *spec.exogenous]
-    periods, table = read_table(file, settable)
+    periods, table = read_table(file, settable, spec.variables)
     paths = {}
     for column, values in table.items():
         if column in spec.variables and column not in settable:

@@ -21,6 +21,8 @@ _TIME_COLUMNS = ("t", "period", "week", "month", "quarter", "year")
 MISSING = ("", ".", "na", "n/a", "#n/a", "nan", "null", "-")
 # A spreadsheet would run a cell that starts with one of these as a formula.
 _FORMULA = ("=", "+", "-", "@", "\t", "\r", "'")
+# What a spreadsheet shows for a failed formula, or in too narrow a column.
+_ERROR_VALUE = re.compile(r"#(N/?[AV]|[\w/]+[!?]|##+)", re.IGNORECASE)
 _NUMBER = re.compile(r"[+-]?(([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?|inf)")
 
 
@@ -40,10 +42,12 @@ def table_bytes(periods: Iterable[int], table: Table) -> bytes:
     return csv_bytes(["t", *table], zip(periods, *columns, strict=True))
 
 
-def read_table(path: Path, expected: Sequence[str] = ()) -> tuple[list[int], Table]:
+def read_table(
+    path: Path, expected: Sequence[str] = (), known: Iterable[str] = ()
+) -> tuple[list[int], Table]:
     """The periods, and the other columns by name, NaN where a cell is empty.
 
-    A column without a number holds remarks and is left out, unless it is `expected` in any case.
+    Dates, and remarks without a number, are left out unless they are `expected`, in any case.
     """
     delimiter, lines = _rows(path)
     (_, header), *body = lines
@@ -53,9 +57,12 @@ def read_table(path: Path, expected: Sequence[str] = ()) -> tuple[list[int], Tab
     names = {
         k: name
         for k, name in names.items()
-        if name.lower() in wanted or any(starts_a_number(row[k : k + 1]) for _, row in body)
+        if name.lower() in wanted
+        or (name.lower() != "date" and any(starts_a_number(row[k : k + 1]) for _, row in body))
     }
-    if len(set(names.values())) < len(names):
+    # `MU` beside `mu` is the same column twice, unless it is `known` as a name of its own.
+    spelt = {name.lower(): name for name in expected} | {name: name for name in (*expected, *known)}
+    if len({spelt.get(n) or spelt.get(n.lower(), n) for n in names.values()}) < len(names):
         raise InputError(f"{path} has two columns of the same name. Rename or remove one.")
     comma = any("," in cell for _, row in body for k, cell in enumerate(row) if k in names)
     periods: dict[int, list[float]] = {}
@@ -80,6 +87,10 @@ def read_table(path: Path, expected: Sequence[str] = ()) -> tuple[list[int], Tab
     return order, dict(zip(names.values(), np.array([periods[t] for t in order]).T, strict=True))
 
 
+def headings(path: Path) -> list[str]:
+    return _rows(path)[1][0][1]
+
+
 def starts_a_number(cells: list[str]) -> bool:
     return any(re.match(r"[-+−.,]*[0-9]", cell) for cell in cells)
 
@@ -100,7 +111,7 @@ def _rows(path: Path) -> tuple[str, list[tuple[int, list[str]]]]:
         rows: list[tuple[int, list[str]]] = []
         for line, row in split(text, delimiter, path):
             is_header = sum(map(bool, row)) > 1 and _time_column(row) >= 0
-            if any(row) and (rows or is_header) and not row[0].startswith("#"):
+            if any(row) and (rows or is_header) and not _is_comment(row):
                 rows.append((line, row))
         if rows:
             return delimiter, rows
@@ -108,6 +119,10 @@ def _rows(path: Path) -> tuple[str, list[tuple[int, list[str]]]]:
         f"{path} has no header row with a column 't'. Save it as CSV, with 't' and a column for "
         "each series."
     )
+
+
+def _is_comment(row: list[str]) -> bool:
+    return row[0].startswith("#") and not (_ERROR_VALUE.fullmatch(row[0]) and any(row[1:]))
 
 
 def split(text: str, delimiter: str, path: Path) -> list[tuple[int, list[str]]]:
