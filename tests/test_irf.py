@@ -250,3 +250,11 @@ def test_damaged_responses_are_refused(tmp_path, name, old, new):
     path.write_text(path.read_text().replace(old, new))
     with pytest.raises(optpol.InputError, match=f"{name} is damaged"):
         optpol.load(path.parent)
+
+
+def test_a_long_title_fits_its_figure_and_periods_are_whole(file):
+    model = optpol.load_model(file).update(name="A New Keynesian model with a cost channel")
+    figure = optpol.irf(model, periods=3).plot()
+    figure.draw_without_rendering()
+    assert figure.texts[0].get_window_extent().width < figure.bbox.width
+    assert all(tick == round(tick) for tick in figure.axes[0].get_xticks())

@@ -86,6 +86,7 @@ def draw(figure: Figure, runs: Mapping[str, Curves], panels: Sequence[str], titl
             axes.axhline(0, color="0.5", lw=0.6, zorder=1.9)
         description, unit = holders[0].labels[name]
         dress(axes, np.concatenate([run.series[name] for run in holders]))
+        axes.locator_params(axis="x", integer=not holders[0].marked)
         if span:
             axes.set_xlim(*span)
         axes.set_title(textwrap.fill(description, 32), fontsize=10, parse_math=False)
@@ -94,7 +95,7 @@ def draw(figure: Figure, runs: Mapping[str, Curves], panels: Sequence[str], titl
             axes.set_xlabel(textwrap.fill(holders[0].x_label, 45), fontsize=8, parse_math=False)
     first = next(iter(runs.values()))
     added = [text for name, text in first.titles.items() if first.figures[name] == list(panels)]
-    figure.suptitle("\n".join([title, *added[:1]]), fontsize=11, parse_math=False)
+    headline(figure, "\n".join([title, *added[:1]]))
     if len(runs) > 1:
         legend = figure.legend(
             handles.values(),
@@ -107,6 +108,13 @@ def draw(figure: Figure, runs: Mapping[str, Curves], panels: Sequence[str], titl
         for text in legend.get_texts():
             text.set_parse_math(False)
     return figure
+
+
+def headline(figure: Figure, title: str) -> None:
+    """Folded to the figure's width, at about 12 letters an inch."""
+    letters = int(11.5 * figure.get_figwidth())
+    lines = (textwrap.fill(line, letters) for line in title.splitlines())
+    figure.suptitle("\n".join(lines), fontsize=11, parse_math=False)
 
 
 def _lively_span(runs: Mapping[str, Curves], panels: Sequence[str]) -> tuple[float, float] | None:

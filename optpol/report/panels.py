@@ -10,7 +10,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from optpol.language.evaluation import Array
-from optpol.report.figures import dress
+from optpol.report.figures import dress, headline
 
 # Darkness and hatching both differ, so that colour is never needed.
 _FILLS = ("#08306b", "#e69f00", "#009e73", "#cc79a7", "#56b4e9", "#d55e00", "#f0e442")
@@ -53,7 +53,7 @@ def titled(axes: Any, title: str, values: Array) -> None:
 
 
 def finish(figure: Figure, title: str, handles: Mapping[str, Any]) -> Figure:
-    figure.suptitle(title, fontsize=11, parse_math=False)
+    headline(figure, title)
     if handles:
         labels = [" " + label for label in handles]
         legend = figure.legend(
