@@ -15,8 +15,8 @@ def require(*packages: str) -> None:
     for package in packages:
         if find_spec(package) is None:
             raise InputError(
-                f"this estimation needs {package}, which is not installed. Install it with: "
-                'pip install ".[estimation]"'
+                f"this estimation needs {package}, which is not installed. In optpol's folder, "
+                'run: pip install ".[estimation]"'
             )
 
 

@@ -154,7 +154,7 @@ def _read(source: DataSource, content: bytes, place: Path | str) -> Any:
             return source.read(content)
         except ImportError as error:
             excel = re.search("openpyxl|xlrd", str(error))
-            way = 'the Excel extra. Install it with: pip install ".[excel]"'
+            way = 'the Excel extra. In optpol\'s folder, run: pip install ".[excel]"'
             raise InputError(
                 f"reading {place} needs {way if excel else f'another package: {error}'}"
             ) from None

@@ -95,8 +95,8 @@ def _workbook(data: bytes, path: Path) -> list[Sheet]:
                     sheets[-1].rows.append((line, row))
     except ImportError:
         raise InputError(
-            f'reading {path} needs the Excel extra. Install it with: pip install ".[excel]", or '
-            "save the sheet as CSV."
+            f"reading {path} needs the Excel extra. Save the sheet as CSV or, in optpol's folder, "
+            'run: pip install ".[excel]"'
         ) from None
     except Exception as error:  # A damaged workbook fails in any of the libraries beneath.
         raise InputError(
