@@ -2,7 +2,7 @@ from optpol import Model, Output, Param, Statistic, Var, Welfare
 
 model = Model(
     time_unit="year",
-    horizon=1000,
+    horizon=1200,
     parameters={
         "beta": Param(0.985, "discount factor"),
         "alpha": Param(0.3, "capital's share"),

@@ -86,7 +86,7 @@ def test_the_tutorials_commands_run(root, cli):
     printed = ""
     for line in "".join(blocks(page, "sh")).splitlines():
         status, output, _ = cli(*shlex.split(line)[1:], *["--no-plots"] * ("--out" in line))
-        assert status == 0
+        assert status == 0 and "not settled" not in output
         printed += output
     assert " ".join(blocks(page, "text")[0].split()) in printed
 
@@ -102,6 +102,7 @@ def test_the_readmes_model_runs(root):
 def test_the_manuals_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "Agg")
+    shutil.copy(page.parents[1] / "examples" / "carbon.py", ".")
     (tmp_path / "page.py").write_text("\n".join(blocks(page, "python")), "utf-8")
     runpy.run_path("page.py")
 
