@@ -203,3 +203,10 @@ def test_doubtful_tables_are_refused(tmp_path, data, message):
     (tmp_path / "p.csv").write_bytes(data)
     with pytest.raises(InputError, match=message):
         read_table(tmp_path / "p.csv", ["mu"])
+
+
+@pytest.mark.parametrize("name", ["checkpoint.npz", "cells.jsonl"])
+def test_unfinished_work_is_told_how_to_resume(tmp_path, name):
+    (tmp_path / name).touch()
+    with pytest.raises(InputError, match="is unfinished"):
+        load(tmp_path)

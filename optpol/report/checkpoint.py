@@ -12,9 +12,8 @@ import numpy as np
 
 from optpol.errors import InputError
 from optpol.language.evaluation import Array
-from optpol.report.folders import write_file
+from optpol.report.folders import CHECKPOINT, write_file
 
-CHECKPOINT = "checkpoint.npz"
 _VERSION = 1
 
 

@@ -13,6 +13,9 @@ from optpol.errors import InputError
 
 # Written last and removed first: a folder that has it is complete. It lists the other files.
 SUMMARY = "summary.json"
+# What an estimation and a sweep resume from.
+CHECKPOINT = "checkpoint.npz"
+JOURNAL = "cells.jsonl"
 
 
 def check_destination(folder: Path, overwrite: bool, names: Iterable[str] = ()) -> None:

@@ -9,10 +9,8 @@ from typing import Any
 
 from optpol.analysis.swept import Cell
 from optpol.errors import InputError
-from optpol.report.folders import SUMMARY, check_destination, write_file
+from optpol.report.folders import JOURNAL, SUMMARY, check_destination, write_file
 from optpol.report.store import FORMAT_VERSION
-
-JOURNAL = "cells.jsonl"
 
 
 class Journal:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import os
 import types
 import typing
 from collections.abc import Mapping
@@ -14,7 +15,7 @@ from optpol.analysis.run import Run
 from optpol.analysis.swept import Swept
 from optpol.errors import InputError
 from optpol.report.curves import Curves, run_curves, sweep_curves
-from optpol.report.folders import SUMMARY, write_folder
+from optpol.report.folders import CHECKPOINT, JOURNAL, SUMMARY, write_folder
 from optpol.report.html import page_html
 from optpol.report.latex import table_latex
 from optpol.report.summary import (
@@ -75,6 +76,10 @@ def read_summary(folder: Path) -> dict[str, Any]:
     try:
         summary = json.loads(path.read_bytes())
     except OSError as error:
+        if any(os.path.exists(folder / name) for name in (CHECKPOINT, JOURNAL)):
+            raise InputError(
+                f"the work in {folder} is unfinished. Run its command again, and it resumes."
+            ) from None
         raise InputError(
             f"{folder} is no stored run: cannot read {SUMMARY} ({error.strerror}). Give a folder "
             "written by --out or by .save()."
