@@ -8,9 +8,11 @@ import numpy as np
 
 from optpol.language.evaluation import Array
 from optpol.nlp.economy import Ending
+from optpol.nlp.kinks import kinks_of
 from optpol.nlp.problem import Problem
 from optpol.nlp.scaled import Point
 from optpol.solvers import watch
+from optpol.solvers.continuation import growing_shock
 from optpol.solvers.ending import settle
 from optpol.solvers.newton import newton
 from optpol.solvers.polish import polish
@@ -25,17 +27,23 @@ def from_plain_paths(problem: Problem) -> Array | None:
     """Of several equilibria, a script means the one that Newton's method finds from a flat path.
 
     Where the ends lie far apart, as in a model that grows, steady growth between them comes next.
+    A kink such as the lower bound brings a second, deflationary path. Dynare's homotopy and a
+    script's own loop both stay on the branch that leaves the steady state, so that is followed.
     """
     economy, ending = problem.economy, Ending(problem.economy.steady)
     first, last = economy.history(np.array([-1]))[0], economy.terminal(ending)
     shares = np.linspace(0, 1, problem.horizon + 2)[1:-1, None]
-    paths = [] if economy.setup and economy.setup.guided else [np.tile(last, (len(shares), 1))]
+    kinked = bool(kinks_of(problem.period))
+    guided = economy.setup and economy.setup.guided and not kinked
+    paths = [] if guided else [np.tile(last, (len(shares), 1))]
     growth = np.where(first * last > 0, last / first, 1.0)
     if (np.abs(np.log(growth)) > 2).any():
         paths.append(last * growth ** (shares - 1))
     for x in paths:
         with suppress(watch.Stalled):
             return newton(problem.program(ending), x, _MOST_ITERATIONS)
+    with suppress(watch.Stalled):
+        return growing_shock(problem, ending) if kinked else None
     return None
 
 

@@ -104,6 +104,15 @@ def linearised(spec: Spec, name: str) -> Relation:
     return Relation(total(terms), ZERO)
 
 
+def is_bent(spec: Spec, expr: Expr) -> bool:
+    """Whether a slope moves with the variables, exogenous ones included."""
+
+    def series(part: Expr) -> list[Symbol]:
+        return [s for s in symbols(part) if s.name not in spec.parameters and not s.steady]
+
+    return not has_kink(expr) and any(series(derivative(expr, s)) for s in series(expr))
+
+
 def has_kink(expr: Expr) -> bool:
     return any(isinstance(node, Call) and node.function in KINKS for node in nodes(expr))
 

@@ -16,12 +16,14 @@ from optpol.language.dynare.contents import DISCOUNT, Contents, read_contents
 from optpol.language.dynare.equations import Equations, relation_text
 from optpol.language.dynare.inspection import (
     chosen_instruments,
+    is_bent,
     is_loss,
     kinked,
     linearised,
     swapped,
 )
 from optpol.language.dynare.macro import expand
+from optpol.language.dynare.resting import tolerance
 from optpol.language.dynare.running import File, Ran
 from optpol.language.dynare.system import PathFinder, RestFinder
 from optpol.language.expressions import Call, Expr, Symbol, to_text
@@ -172,6 +174,14 @@ def _with_bounds(
     warnings, static = list(file.warnings), dict(file.static)
     if ran.simulates and state.option("linear_approximation"):
         texts = {name: relation_text(linearised(plain, name)) for name in texts}
+    elif _taken_as_linear(ran) and (
+        bent := [name for name in texts if is_bent(plain, plain.equations[name].residual)]
+    ):
+        texts |= {name: relation_text(linearised(plain, name)) for name in bent}
+        warnings.append(
+            f"{file.name} says model(linear), but that is not true of {quoted(bent)}. As in "
+            "Dynare, only the first-order terms count. To solve it as written, drop `linear`."
+        )
     if not heeded and (equations.bounds or equations.constraints):
         warnings.append(
             "As in Dynare, the bounds of mcp tags and ramsey_constraints are ignored, because the "
@@ -199,6 +209,21 @@ def _with_bounds(
     arguments["equations"] = texts
     arguments["constraints"] = equations.constraints if heeded and file.plans else {}
     return replace(file, static=static, warnings=tuple(warnings))
+
+
+def _taken_as_linear(ran: Ran) -> bool:
+    """Whether Dynare would solve with the slopes at the steady state, and check no further."""
+    state, system = ran.state, ran.state.system
+    options = system.file.contents.options
+    return bool(
+        ran.simulates
+        and "linear" in options
+        and not ({"block", "bytecode"} & set(options) or system.file.plans)
+        and system.lag
+        and system.lead
+        and state.option("stack_solve_algo") in (0, 7)
+        and abs(system.worst(state.constants())[1]) <= tolerance(state)
+    )
 
 
 def _check_smooth(equations: Equations, plain: Spec, tags_count: bool) -> None:

@@ -1,0 +1,56 @@
+"""Ways in which researchers write Dynare files. Numbers are Dynare 5.3's, or plain arithmetic."""
+
+import pytest
+
+from optpol import solve
+
+pytestmark = pytest.mark.filterwarnings("ignore::optpol.OptpolWarning")
+
+
+@pytest.fixture
+def run(tmp_path):
+    def solved(*parts):
+        (tmp_path / "m.mod").write_text("\n".join(parts))
+        return solve(tmp_path / "m.mod")
+
+    return solved
+
+
+LOWER_BOUND = """
+var y c k inv n mc pie R q a g; varexo ea eg; parameters chi gss;
+model;
+#m = 0.99*(c/c(+1))^1.5; #s = inv/inv(-1); #s1 = inv(+1)/inv;
+1 = m*R/pie(+1);
+chi*n*c^1.5 = 0.67*mc*y/n;
+q = m*(0.33*mc(+1)*y(+1)/k + 0.975*q(+1));
+1 = q*(1 - 1.25*(s-1)^2 - 2.5*(s-1)*s) + m*q(+1)*2.5*(s1-1)*s1^2;
+k = 0.975*k(-1) + (1 - 1.25*(s-1)^2)*inv;
+y = exp(a)*k(-1)^0.33*n^0.67;
+60*(pie-1)*pie = 6*mc - 5 + 60*m*(pie(+1)-1)*pie(+1)*y(+1)/y;
+y = c + inv + gss*exp(g) + 30*(pie-1)^2*y;
+R = max(1, pie^1.5*(y/steady_state(y))^0.125/0.99);
+a = 0.9*a(-1) + ea; g = 0.8*g(-1) + eg;
+end;
+steady_state_model;
+pie = 1; R = 1/0.99; q = 1; mc = 5/6; n = 1/3; k = n*(0.33*mc/(R - 0.975))^(1/0.67);
+y = k^0.33*n^0.67; inv = 0.025*k; gss = 0.2*y; c = y - inv - gss; chi = 0.67*mc*y/n^2/c^1.5;
+end;
+steady;
+shocks; var ea; periods 1; values 0.01; var eg; periods 1:4 5:8; values -0.12 -0.06; end;
+simul(periods=150);
+"""
+
+
+def test_a_second_simulation_at_the_lower_bound_is_not_the_deflationary_one(run):
+    again = run(LOWER_BOUND, "oo_.exo_simul(2:5, 2) = -0.11;", "perfect_foresight_solver;")
+    assert again.paths["pie"][1] == pytest.approx(1.0016143, abs=1e-7)
+
+
+@pytest.mark.parametrize(("options", "first"), [("linear", 1), ("linear, bytecode", 2)])
+def test_a_model_that_is_wrongly_called_linear_is_linearised(run, options, first):
+    result = run(
+        f"var x y; varexo e; model({options}); x = 0.5*x(-1) + e + e^2; y = x + 0.5*y(+1); end;",
+        "shocks; var e; periods 1; values 1; end; simul(periods=30);",
+    )
+    assert result.paths["x"][1] == pytest.approx(first)
+    assert any("not true of 'x'" in warning for warning in result.warnings) == (first == 1)
