@@ -71,9 +71,7 @@ def _root(
         for guess in islice(guesses(start, plain, movable, *domain), tries):
             z = method(system, guess, movable, *domain)
             error = largest(dense.errors(system, z))
-            # k = 0 solves k = s*k^alpha, but no one means it. Its infinite slope gives it away.
-            ruin = not np.isfinite(system(np.where(np.abs(z) < 1e-9, 0, z))[1][:, movable]).all()
-            if error < dense.TOLERANCE and not (ruin and thorough):
+            if error < dense.TOLERANCE and not (thorough and ruined(system, z, 1.0 * movable)):
                 # A zero should read as one: rounding error would be taken for its natural size.
                 for small, most in ((1e-11, max(error, 1e-15)), (1e-15, dense.TOLERANCE)):
                     clean = np.where(movable & (np.abs(z) < small), 0.0, z)
@@ -85,6 +83,19 @@ def _root(
             if not thorough:
                 return best
     return best
+
+
+def vanished(root: Array, guess: Array) -> Array:
+    return np.abs(root) < 1e-9 * np.minimum(np.abs(guess), 1)
+
+
+def ruined(system: dense.System, root: Array, guess: Array) -> bool:
+    """Whether a search slid to a root like k = 0 of k = s*k^alpha, which no one means.
+
+    Its infinite slope gives it away.
+    """
+    lost = vanished(root, guess)
+    return bool(lost.any()) and not np.isfinite(system(root * ~lost)[1][:, lost]).all()
 
 
 def guesses(

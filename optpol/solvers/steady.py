@@ -6,7 +6,7 @@ roots) are pinned at their initial values.
 
 from __future__ import annotations
 
-from collections.abc import Container
+from collections.abc import Container, Iterator
 from dataclasses import replace
 from itertools import product
 
@@ -23,9 +23,10 @@ from optpol.nlp.economy import FOR_EVER, Economy
 from optpol.nlp.period import Period
 from optpol.nlp.problem import Problem
 from optpol.nlp.static import Static
+from optpol.solvers.blocks import solve_by_blocks
 from optpol.solvers.linear import largest
 from optpol.solvers.planners_rest import planners_rest
-from optpol.solvers.rest import Rest, come_to_rest, guesses, plain_guess
+from optpol.solvers.rest import Domain, Rest, come_to_rest, guesses, plain_guess, ruined, vanished
 from optpol.solvers.roots import spare_stable_roots
 
 
@@ -52,6 +53,8 @@ def initial_economy(
     unit = np.full(len(start), float(floor))
     static = Static(period, problem.parameters, data, regime, unit, None, problem.discount)
     rest = come_to_rest(static.equilibrium, start, unit, given, [anchored], blank.domain)
+    if not rest.found or ruined(static.equilibrium, rest.z, start):
+        rest = _far_away(static, start, given, blank.domain) or rest
     if problem.has_tail and (among(spec, unruled) & ~given).any():
         plain = np.where(given, start, plain_guess(*blank.domain))
         for thorough, x in product((False, True), (start, plain, rest.z)):
@@ -63,16 +66,27 @@ def initial_economy(
     elif near is None and rest.found and not rest.held.any():
         ruled = replace(problem, planning=False)
         rest = _stable_rival(ruled, static, rest, start, anchored | guessed) or rest
-    _check(question, static, rest, given)
+    _check(question, static, rest, given, start)
     steady = rest.z if rest.found else start
     return replace(blank, steady=steady, unit=static.units_at(steady))
+
+
+def _far_away(static: Static, start: Array, given: Array, domain: Domain) -> Rest | None:
+    if (guess := solve_by_blocks(static, start, ~given, domain)) is None:
+        return None
+    found = come_to_rest(static.equilibrium, guess, static.unit, given, [], domain, False)
+    # At a huge level, a trend is small enough to pass for rest.
+    sound = found.found and not (found.loose.any() or ruined(static.equilibrium, found.z, start))
+    return found if sound else None
 
 
 def _stable_rival(
     problem: Problem, static: Static, rest: Rest, start: Array, hinted: Array
 ) -> Rest | None:
-    """If `rest` is unstable, as on the far side of a Laffer curve: a stable steady state that is
-    no further from the `hinted` values of `start`.
+    """A steady state with one stable path, no further from the `hinted` values of `start`.
+
+    It is sought if `rest` is unstable, as on the far side of a Laffer curve, or is reached by many
+    paths because something has vanished, as consumption can in its Euler equation.
     """
 
     def spare_roots(z: Array) -> int:
@@ -81,11 +95,15 @@ def _stable_rival(
     def distance(z: Array) -> float:
         return largest(((z - start) / np.maximum(np.abs(start), static.unit))[hinted])
 
-    if spare_roots(rest.z) >= 0:
+    def rivals() -> Iterator[Rest]:
+        domain, nothing = problem.economy.domain, rest.held
+        for guess in guesses(start, start, ~hinted, *domain):
+            yield come_to_rest(static.equilibrium, guess, static.unit, nothing, [], domain, False)
+        yield _far_away(static, start, nothing, domain) or rest
+
+    if (spare := spare_roots(rest.z)) == 0 or (spare > 0 and not vanished(rest.z, start).any()):
         return None
-    domain, nothing = problem.economy.domain, rest.held
-    for guess in guesses(start, start, ~hinted, *domain):
-        found = come_to_rest(static.equilibrium, guess, static.unit, nothing, [], domain, False)
+    for found in rivals():
         isolated = found.found and not found.loose.any()
         if isolated and distance(found.z) <= distance(rest.z) and spare_roots(found.z) == 0:
             return found
@@ -127,10 +145,16 @@ def starting_point(blank: Economy, near: Array | None) -> tuple[Array, Array, Ar
     return np.where(given, stated, np.clip(start, lower, upper)), given, anchored
 
 
-def _check(question: Question, static: Static, rest: Rest, given: Array) -> None:
+def _check(question: Question, static: Static, rest: Rest, given: Array, start: Array) -> None:
     """A model may do without a steady state, or a unique one, as long as nothing refers to it."""
     spec, needed = question.spec, _needed(question, static.period)
     if rest.found:
+        lost = [n for n in needed if ruined(static.equilibrium, rest.z, start * among(spec, [n]))]
+        if lost:
+            raise SolveError(
+                f"no steady state found but the one in which {quoted(lost)} has vanished. Say "
+                "where to look with Var(guess=...) or `steady_state`."
+            )
         loose = [name for name in needed if rest.loose[among(spec, [name])][0]]
         if loose:
             raise InputError(
