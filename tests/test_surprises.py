@@ -453,5 +453,6 @@ def test_generalised_responses_warn_of_a_shock_that_outlasts_the_look_ahead():
     )
     short, long = (optpol.generalised_irf(model, periods=1, draws=0, ahead=n) for n in (20, 200))
     assert short.warnings[0].endswith("lengthen it, with `ahead`.")
+    assert simulate(model, periods=1, ahead=20).warnings[0].endswith("with `ahead`.")
     assert not long.warnings
     assert long.table.p_e[1] == pytest.approx(1 / (1 - 0.99 * 0.9))

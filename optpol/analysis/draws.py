@@ -50,6 +50,11 @@ def look_ahead(
     return ahead, horizon
 
 
+def advising_ahead(warnings: Sequence[str]) -> list[str]:
+    """The extended path has no automatic horizon to recommend."""
+    return [text.replace("or use 'auto'", "with `ahead`") for text in warnings]
+
+
 def turns_of(spec: Spec, names: Sequence[str], innovations: Array) -> tuple[Turn, ...]:
     return tuple(
         Turn(period, innovations={n: size for n, size in zip(names, line, strict=True) if size})

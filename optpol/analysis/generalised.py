@@ -17,7 +17,7 @@ import numpy as np
 from tqdm.auto import tqdm
 
 from optpol.analysis.answers import solution_warnings, supervised
-from optpol.analysis.draws import drawn, impulses, look_ahead, turns_of
+from optpol.analysis.draws import advising_ahead, drawn, impulses, look_ahead, turns_of
 from optpol.analysis.endings import ending_warnings, unfinished
 from optpol.analysis.finding import find, problem_of
 from optpol.analysis.legs import legs_of
@@ -109,7 +109,7 @@ def generalise(
         list(spec.outputs),
         cases,
         time.monotonic() - watch.current().began,
-        [text.replace("or use 'auto'", "with `ahead`") for text in merged(points, warnings)],
+        advising_ahead(merged(points, warnings)),
         notes,
         [
             (

@@ -8,7 +8,14 @@ from numbers import Real
 from typing import Any, Literal
 
 from optpol.analysis.answers import calibrated_parameters, supervised
-from optpol.analysis.draws import drawn, impulses, look_ahead, read_innovations, turns_of
+from optpol.analysis.draws import (
+    advising_ahead,
+    drawn,
+    impulses,
+    look_ahead,
+    read_innovations,
+    turns_of,
+)
 from optpol.analysis.generalised import Sampling, generalise
 from optpol.analysis.responses import asked_shocks, overlaid, read_periods, require_shocks, specs_at
 from optpol.analysis.run import counted
@@ -89,6 +96,8 @@ def simulate(
     scenario = Scenario(turns_of(spec, names, table), _keeps(promises, question), ahead, (note,))
     with using(read_backend(backend, ipopt_options, [question])), framing_iterates():
         run = answer_with_news(question, scenario, horizon, time_limit=time_limit)
+    for each in filter(None, (run, run.baseline)):
+        each.warnings[:] = advising_ahead(each.warnings)
     warn(run.warnings, 3)
     return Result(run)
 
