@@ -210,3 +210,9 @@ def test_unfinished_work_is_told_how_to_resume(tmp_path, name):
     (tmp_path / name).touch()
     with pytest.raises(InputError, match="is unfinished"):
         load(tmp_path)
+
+
+def test_a_sweeps_summary_has_its_largest_residual(tmp_path):
+    load(Path(__file__).parent / "stored" / "sweep_format_1").save(tmp_path, plots=False)
+    summary = json.loads((tmp_path / "summary.json").read_text())
+    assert summary["welfare"] is None and summary["max_residual"] < 1e-8

@@ -67,7 +67,14 @@ def save_sweep(sweep: Swept, folder: Path, plots: bool, overwrite: bool) -> None
     rows = sweep.rows
     files = {"sweep.csv": csv_bytes(list(rows[0]), (list(row.values()) for row in rows))}
     files |= report_files(sweep_summary(sweep), sweep_curves(sweep) if plots else {}, {})
-    summary = {"kind": "sweep", **vars(sweep), "warnings": sweep.warnings}
+    residuals = [cell["checks"]["max_residual"] for cell in sweep.cells if cell.get("checks")]
+    summary = {
+        "kind": "sweep",
+        "welfare": None,
+        "max_residual": max(residuals, default=None),
+        **vars(sweep),
+        "warnings": sweep.warnings,
+    }
     write_stored(folder, files, summary, overwrite)
 
 
