@@ -133,7 +133,7 @@ def test_a_later_simulation_in_matlab_is_not_passed_over(run):
     assert again.paths["x"][2] == pytest.approx(0.8)
     shown = run(HEAD, MODEL, SHOCK, SIMUL, loop.format("disp('a; perfect_foresight_solver;')"))
     assert shown.paths["x"][2] == pytest.approx(0.5)
-    for call in ("oo_ = perfect_foresight_solver_core(M_, options_, oo_)", "eval('sim1()')"):
+    for call in ("oo_ = perfect_foresight_solver_core(M_, other, oo_)", "eval('sim1()')"):
         with pytest.raises(InputError, match=r"line 10: .*MATLAB simulates by itself"):
             run(HEAD, MODEL, SHOCK, SIMUL, loop.format(call))
 

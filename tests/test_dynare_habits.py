@@ -2,7 +2,7 @@
 
 import pytest
 
-from optpol import solve
+from optpol import InputError, solve
 
 pytestmark = pytest.mark.filterwarnings("ignore::optpol.OptpolWarning")
 
@@ -54,3 +54,42 @@ def test_a_model_that_is_wrongly_called_linear_is_linearised(run, options, first
     )
     assert result.paths["x"][1] == pytest.approx(first)
     assert any("not true of 'x'" in warning for warning in result.warnings) == (first == 1)
+
+
+DECAY = """
+var x; varexo d e; parameters a; a = 0.5;
+model; x = a*x(-1) + e + 10*d; end;
+shocks; var e; periods 1; values 1; var d; periods 9; values 1; end;
+simul(periods=9);
+"""
+AGAIN = "simul(periods=9);"
+
+
+@pytest.mark.parametrize(
+    ("script", "second"),
+    [
+        (["M0 = M_; set_param_value('a', 0.1); M_.det_shocks = []; M_ = M0;", AGAIN], 0.5),
+        (["o = options_; options_.periods = 1; options_ = o;", "simul;"], 0.5),
+        (["o = oo_; oo_.exo_simul(2, 2) = 7; oo_ = o;", "perfect_foresight_solver;"], 0.5),
+        (["kept.run = oo_; h = kept.run.endo_simul(3);", "histval; x(0) = h; end;", AGAIN], 0.625),
+        (["M_.det_shocks(2).value = 4;", AGAIN], 2),
+        (["s = M_.det_shocks(1); s.periods = 2; M_.det_shocks = [M_.det_shocks; s];", AGAIN], 10.5),
+        (["M_.params(1) = 0.2; [oo_, ~] = perfect_foresight_solver_core(M_, options_, oo_);"], 0.2),
+        (
+            [
+                "for v = [0.3 0.4], set_param_value('a', v);",
+                "[oo_.endo_simul, info] = sim1(oo_.endo_simul, oo_.exo_simul, oo_.steady_state, "
+                "M_, options_);",
+                "if ~info.status || oo_.deterministic_simulation.error > 1e-5, break; end, end",
+            ],
+            0.4,
+        ),
+    ],
+)
+def test_matlab_handles_dynares_structs_and_solvers(run, script, second):
+    assert run(DECAY, *script).paths["x"][2] == pytest.approx(second)
+
+
+def test_a_changed_copy_of_dynares_state_is_not_put_back(run):
+    with pytest.raises(InputError, match=r"line 7: .* M_ is changed"):
+        run(DECAY, "M0 = M_; M0.params(1) = 0.1; M_ = M0;", AGAIN)

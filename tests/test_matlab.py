@@ -92,6 +92,22 @@ RESULTS = {
     "n = {'s', 'v(1) + 1'}; x = eval(n{1})*eval(n{2}); plot(eval(char(rand)));": [[8]],
     "assignin('base', ['x' ''], max(s, 3));": [[3]],
     "x = find(ismember(strtrim(cellstr(M_.param_names)), 'beta'));": [[2]],
+    "f = @(z, w) s*z + w; s = 9; g = @() f(1, 2); x = [g(), feval(f, 2, 0)];": [[4, 4]],
+    "x = [arrayfun(@(t) t^s, c'), cellfun(@(n) length(n), {'a', 'bc'})];": [[4, 49, 1, 1, 2]],
+    "x = [fzero(@(z) z^3 - 8, [0 5]), fzero(@(z) 1/z - 4, 0.3)];": [[2, 0.25]],
+    "p = struct('a', 1); q = p; q.('b') = 2; n = fieldnames(q); x = q.(n{2}) + isfield(p, 'b');": [
+        [2]
+    ],
+    "p(3).a = v; p(1).b = 7; p(3).a(2) = 9; x = [numel(p), p(end).a(1:2), p(2).b];": [[3, 3, 9]],
+    "p = load('data'); p.a = 2; x = p.a;": [[2]],
+    "[x, s] = deal(s, 5); [~, k] = ismember('c', M_.endo_names); x = [x s k];": [[2, 5, 3]],
+    "x = [exist('s', 'var'), exist('T', 'var'), strcmpi('A', 'a')];": [[1, 0, 1]],
+    "x = [eval(num2str(12.3456789)), eval(sprintf('%.2f', 1/3))];": [[12.3457, 0.33]],
+    "x = [polyval([1 0 2], 3), sort(c', 'descend'), circshift(1:3, 1)];": [[11, 7, 2, 1, 3, 1, 2]],
+    "x = [interp1(1:3, c, 4, 'linear', 'extrap'), interp1(1:3, c, [1.5 9], 'previous', 0)];": [
+        [-5, 2, 0]
+    ],
+    "x = [interp1(1:3, c, 1.5, 'pchip'), interp1(1:3, c, 1.5, 'spline')];": [[5.8125, 5.875]],
     "y = rand(3); x = v; x(2) = y(1); x = [x(3:end), numel(x)];": [[4, 1, 5, 5]],
 }
 
@@ -115,7 +131,12 @@ UNKNOWN = {
     "x = v; x(2) = rand; x = sum(x);": "'rand'",
     "x = 'a' + 1;": "text",
     "x = oo_.dr.ghx;": "not known",
-    "f = @(z) z^2; x = f(2);": "beyond",
+    "f = @sin; x = f(2);": "beyond",
+    "x = fzero(@(z) sin(z), [1 10]);": "or several",
+    "p(1).a = 1; p(2).a = 2; x = [p.a];": "other than one struct",
+    "p.a = 1; if rand, p.b = 2; end; x = isfield(p, 'b');": "'rand'",
+    "if rand, y = 1; end; x = exist('y', 'var');": "'rand'",
+    "x = 1; load data x y": "loaded from a file",
     "d = load('data'); x = d.a.b;": "'load'",
     "x = 1; if rand > 0.5\nx = 2;\nPLOT\nend": "'rand'",
     "x = 1; for i = 1:3\nif rand, break; end\nx = 2; end": "'rand'",
@@ -148,6 +169,9 @@ def test_what_is_not_understood_is_refused_only_when_used(text):
         "disp(my_function(1))",
         "x = fzero('my_function', 1);",
         "if rand, my_calibration; end",
+        "f = @(z) my_function(z); plot(f(1));",
+        "p.a(my_function(1)) = 2;",
+        "load -mat data",
         "eval('my_calibration');",
         "x = eval('my_function(1)');",
         "eval(char(rand));",

@@ -15,14 +15,13 @@ from optpol.language.dynare.matlab_commands import Commands
 from optpol.language.dynare.matlab_evaluation import (
     BEYOND,
     MAX_STEPS,
-    Host,
     as_floats,
 )
 from optpol.language.dynare.matlab_functions import FUNCTIONS
 from optpol.language.dynare.matlab_indexing import pick
 from optpol.language.dynare.matlab_statements import Statement, Step, statements, walk
 from optpol.language.dynare.matlab_syntax import parse
-from optpol.language.dynare.matlab_values import Array, Cell, NotUnderstood, Unknown, Value
+from optpol.language.dynare.matlab_values import Array, Cell, Host, NotUnderstood, Unknown, Value
 from optpol.language.dynare.source import Line, excerpt
 
 __all__ = ["Cell", "Host", "Step", "Unknown", "Value", "Workspace"]

@@ -11,14 +11,14 @@ from optpol.language.dynare.matlab_evaluation import (
     BEYOND,
     DYNARE_STATE,
     UNDEFINED,
-    Host,
     Variables,
 )
 from optpol.language.dynare.matlab_functions import HARMLESS
 from optpol.language.dynare.matlab_names import DISPLAY
 from optpol.language.dynare.matlab_statements import Statement
 from optpol.language.dynare.matlab_syntax import Node, parse, plain_path
-from optpol.language.dynare.matlab_values import NotUnderstood, Unknown, Value
+from optpol.language.dynare.matlab_text import places_among
+from optpol.language.dynare.matlab_values import Host, NotUnderstood, Unknown, Value
 from optpol.language.dynare.source import Line
 
 _CHECKS = ("error", "assert")
@@ -46,7 +46,7 @@ class Commands:
 
     def _value(self, statement: Statement, node: Node | None = None) -> Value:
         value = self._variables.evaluate(node or parse(statement.text), statement.line)
-        if isinstance(value, Unknown):
+        if type(value) is Unknown:
             self._last_unknown = value.whole()
             self._skip(statement)
             # A name without a value is most likely one that a script or `load` was to set.
@@ -107,15 +107,22 @@ class Commands:
         for node, value in zip(places, results, strict=True):
             if node.data == "reference":
                 stored = self._variables.assign(node, value, statement.line, text == "[ ]")
-                if isinstance(stored, Unknown) and stored.values is None:
+                if type(stored) is Unknown and stored.values is None:
                     self._last_unknown = stored
                     self._skip(statement)
 
     def _several(self, statement: Statement, value: Value, count: int) -> list[Value]:
         node = parse(statement.text)
         parts: list[Any] = node.children
-        if node.data == "reference" and len(parts) == count == 2 and isinstance(value, np.ndarray):
+        if node.data == "reference" and len(parts) == 2 and not isinstance(value, Unknown):
             function = "" if parts[0] in self._variables.held else parts[0]
+            if function == "deal" and len(parts[1].children) in (1, count):
+                given = [self._value(statement, one) for one in parts[1].children]
+                return given * (count // len(given))
+        if node.data == "reference" and len(parts) == count == 2 and isinstance(value, np.ndarray):
+            if function == "ismember":
+                wanted, among = (self._value(statement, one) for one in parts[1].children)
+                return [value, places_among(wanted, among)]
             if function == "size" and value.size == 2:
                 return [values.matrix(length) for length in value.flat]
             if function in ("max", "min") and value.size == 1:
@@ -134,7 +141,10 @@ class Commands:
         if name == "set_param_value" and len(given) == 2:
             self._set_parameter(statement, given[0], given[1], cause)
             return
-        if name == "set_param_value" or name == "load":
+        if name == "load" and (loaded := _loaded(given)):
+            for one in loaded:
+                self.set(one, Unknown(line, "a value is loaded from a file"))
+        elif name == "set_param_value" or name == "load":
             self.distrust(line, f"'{name}' could set anything")
         elif name in _FORGETS:
             self._forget(
@@ -191,3 +201,10 @@ def _places(statement: Statement) -> list[Node]:
         return []
     node = parse(statement.target.rstrip(" +-*/"))
     return list(node.children[0].children) if node.data == "matrix" else [node]
+
+
+def _loaded(given: Sequence[Node]) -> list[str]:
+    """The variables that `load` names after its file, if it sets no others."""
+    words = [str(one.children[0])[1:-1] if one.data == "string" else "" for one in given]
+    plain = all(name.isidentifier() and name not in DYNARE_STATE for name in words[1:])
+    return words[1:] if plain and words and not words[0].startswith("-") else []

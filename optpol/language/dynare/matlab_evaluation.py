@@ -3,16 +3,28 @@
 import json
 import math
 from collections.abc import Sequence
-from typing import Any, Protocol
+from itertools import groupby
+from typing import Any
 
 import numpy as np
 
 from optpol.errors import InputError
+from optpol.language.dynare import matlab_structs as structs
 from optpol.language.dynare import matlab_values as values
 from optpol.language.dynare.matlab_functions import FUNCTIONS, HARMLESS
 from optpol.language.dynare.matlab_indexing import delete, pick, put, put_in_cell
 from optpol.language.dynare.matlab_syntax import MAX_LENGTH, Node, plain_path
-from optpol.language.dynare.matlab_values import Cell, Index, NotUnderstood, Unknown, Value
+from optpol.language.dynare.matlab_values import (
+    Cell,
+    Handle,
+    Host,
+    Index,
+    NotUnderstood,
+    Saved,
+    Struct,
+    Unknown,
+    Value,
+)
 from optpol.language.dynare.source import Line
 
 MAX_STEPS = 500_000
@@ -22,16 +34,6 @@ UNDEFINED = "not defined"
 DYNARE_STATE = ("M_", "oo_", "options_", "ys0_", "ex0_")
 
 
-class Host(Protocol):
-    """Dynare's state, by dotted names such as `oo_.exo_simul`."""
-
-    def read(self, path: str) -> Value | None: ...
-
-    def write(self, path: str, value: Value, line: Line) -> None: ...
-
-    def set_parameter(self, name: str, value: float | Unknown, line: Line) -> None: ...
-
-
 def as_floats(value: Value) -> Value:
     return values.numbers(value) if isinstance(value, np.ndarray) else value
 
@@ -39,33 +41,26 @@ def as_floats(value: Value) -> Value:
 class Variables:
     def __init__(self, host: Host) -> None:
         self.host = host
-        # By a variable's name, then by the dotted name of each field (or the name again).
-        self.held: dict[str, dict[str, Value]] = {}
+        self.held: dict[str, Value] = {}
+        self._line = Line("", "", 0)
         self.steps = 0.0
         self._ends: list[int] = []
         self._depth = 0
 
     def read(self, path: str) -> Value | None:
-        name = path.partition(".")[0]
-        if name in DYNARE_STATE:
+        name, *fields = path.split(".")
+        if name in DYNARE_STATE and name not in self.held:
             value = self.host.read(path)
             return values.matrix(value) if isinstance(value, float | int) else value
-        fields = self.held.get(name, {})
-        if path in fields:
-            return fields[path]
-        owners = (value for key, value in fields.items() if path.startswith(key + "."))
-        return next((value.whole() for value in owners if isinstance(value, Unknown)), None)
+        return structs.field(self.held.get(name), fields)
 
     def write(self, path: str, value: Value, line: Line) -> None:
-        name = path.partition(".")[0]
+        name, *fields = path.split(".")
         if name in DYNARE_STATE:
             self.host.write(path, as_floats(value), line)
             return
-        fields = self.held.setdefault(name, {})
-        self.steps += len(fields) / 10
-        for key in [key for key in fields if key.startswith(path + ".")]:
-            del fields[key]
-        fields[path] = value
+        self.held[name] = structs.with_field(self.held.get(name), fields, value, line)
+        self.steps += len(fields) * (1 + values.weight(self.held[name]) / 50)
 
     def assign(self, target: Node, value: Value, line: Line, deleting: bool) -> Value:
         """Gives what the variable then holds."""
@@ -74,35 +69,52 @@ class Variables:
         self.steps += values.weight(value) / 40
         if rest:
             try:
-                value = self._updated(path, rest, value, deleting)
+                old, name = self.read(path), path.partition(".")[0]
+                if len(rest) > MAX_DEPTH or (old is None and name in DYNARE_STATE):
+                    raise NotUnderstood(f"a part of '{path[:60]}' is assigned")
+                self._line = line
+                with np.errstate(all="ignore"):
+                    value = self._updated(old, rest, value, deleting)
             except NotUnderstood as error:
                 value = error.unknown(line)
+            except (ValueError, OverflowError):
+                value = Unknown(line, "sizes or arguments do not fit")
         self.write(path, value, line)
         return value
 
-    def _updated(self, path: str, rest: Sequence[Node], new: Value, deleting: bool) -> Value:
-        old = self.read(path)
-        if len(rest) > 1 or rest[0].data == "field" or (old is None and self._exists(path)):
-            raise NotUnderstood(f"a part of '{path}' is assigned")
-        old = np.zeros((0, 0)) if old is None else old
-        with np.errstate(all="ignore"):
-            indices = self._indices(rest[0], old)
-        if rest[0].data == "curly":
-            value: Value = put_in_cell(old, indices, new)
+    def _updated(self, old: Value | None, rest: Sequence[Node], new: Value, cut: bool) -> Value:
+        if not rest:
+            return new
+        old, (part, *deeper) = np.zeros((0, 0)) if old is None else old, rest
+        if part.data == "field":
+            names = [self._field(part)]
+            new = self._updated(structs.field(old, names), deeper, new, cut)
+            value = structs.with_field(old, names, new, self._line)
+        elif part.data == "curly":
+            if deeper:
+                raise NotUnderstood("a part of a cell is assigned")
+            value = put_in_cell(old, self._indices(part, old), new)
+        elif deeper or isinstance(new, Struct):
+            indices = self._indices(part, old)
+            new = self._updated(structs.element(old, indices), deeper, new, cut)
+            value = structs.with_element(old, indices, new)
         else:
-            value = delete(old, indices) if deleting else put(old, indices, new)
+            indices = self._indices(part, old)
+            value = delete(old, indices) if cut else put(old, indices, new)
         size = values.weight(old)
-        self.steps += 3 + size / (50 if isinstance(old, Cell) else 1000)
+        self.steps += 3 + size / (50 if isinstance(old, Cell | Struct) else 1000)
         self.steps += max(values.weight(value) - size, 0) / 40
         return value
 
-    def _exists(self, path: str) -> bool:
-        name = path.partition(".")[0]
-        return name in DYNARE_STATE or any(
-            key.startswith(path + ".") for key in self.held.get(name, ())
-        )
+    def _field(self, part: Node) -> str:
+        (name,) = part.children
+        name = str(name) if isinstance(name, str) else values.text(self._value(name))
+        if not name.isidentifier():
+            raise NotUnderstood("a field's name is no name")
+        return name
 
     def evaluate(self, node: Node, line: Line) -> Value:
+        self._line = line
         try:
             with np.errstate(all="ignore"):
                 return self._value(node)
@@ -135,6 +147,8 @@ class Variables:
                 return str(json.loads(parts[0]))
             case "reference":
                 return self._reference(*plain_path(node))
+            case "handle":
+                return self._handle(list(map(str, parts[:-1])), parts[-1])
             case "binary":
                 return self._chain(node)
             case "unary" if parts[0] == "~":
@@ -184,24 +198,61 @@ class Variables:
                 self.steps += 1 + (size + value.size) / 100 + dense * size**1.5 / 20_000
         return value
 
+    def _handle(self, arguments: list[str], body: Node) -> Handle:
+        """It keeps the values that its variables have now."""
+        inner = {str(name) for node in body.find_data("handle") for name in node.children[:-1]}
+        used = [str(node.children[0]) for node in body.find_data("reference")]
+        self.steps += len(used)
+        kept = {}
+        for name in sorted({*used} - {*arguments, "end"}):
+            if name in self.held or name in DYNARE_STATE:
+                kept[name] = self._reference(name, ())
+            elif name not in inner and name not in HARMLESS:
+                raise NotUnderstood(f"'{name[:60]}' is {UNDEFINED}")
+
+        def call(given: Sequence[Value]) -> Value:
+            outer, self.held = self.held, kept | dict(zip(arguments, given, strict=True))
+            try:
+                return self._value(body)
+            finally:
+                self.held = outer
+
+        return Handle(call)
+
     def _reference(self, path: str, rest: Sequence[Node]) -> Value:
         if path == "end" and self._ends:
             return values.matrix(self._ends[-1])
         value = self.read(path)
-        if value is None:
-            if "." in path or self._exists(path):
-                raise NotUnderstood(f"'{path[:60]}' is not known to optpol")
+        if value is None and path in DYNARE_STATE:
+            # The copy keeps the paths alive, so it counts towards the limit on memory.
+            paths = self.host.read("oo_.endo_simul")
+            self.steps += 20 + (0 if paths is None else values.weight(paths) / 200)
+            reason = f"{path} is used as a whole"
+            value = Saved(self._line, reason, root=path, host=self.host.fork())
+        if value is None and "." not in path:
             called = bool(rest) and rest[0].data == "round"
             value = self._call(path, rest[0].children if called else [])
             rest = rest[called:]
-        for part in rest:
-            if part.data == "field" or (part.data == "curly" and not isinstance(value, Cell)):
-                values.known(value)
-                raise NotUnderstood(f"a part of '{path}' is read")
-            value = pick(value, self._indices(part, value))
-            self.steps += 2 + values.weight(value) / 100
-            if part.data == "curly" and isinstance(value, Cell):
-                (value,) = value
+        for dotted, parts in groupby(rest, lambda part: part.data == "field"):
+            if dotted:
+                value = structs.field(value, list(map(self._field, parts)))
+            for part in () if dotted else parts:
+                value = None if value is None else self._indexed(value, part)
+        if value is None:
+            raise NotUnderstood(f"{'a part of ' * bool(rest)}'{path[:60]}' is not known to optpol")
+        return value
+
+    def _indexed(self, value: Value, part: Node) -> Value | None:
+        if part.data == "curly" and not isinstance(values.known(value), Cell):
+            raise NotUnderstood("something else stands for a cell array")
+        if isinstance(value, Handle):
+            return value.call(list(map(self._value, part.children)))
+        if isinstance(value, Struct):
+            return structs.element(value, self._indices(part, value))
+        value = pick(value, self._indices(part, value))
+        self.steps += 2 + values.weight(value) / 100
+        if part.data == "curly" and isinstance(value, Cell):
+            (value,) = value
         return value
 
     def _indices(self, part: Node, value: Value) -> list[Index]:
@@ -221,8 +272,16 @@ class Variables:
     def _call(self, name: str, arguments: Sequence[Any]) -> Value:
         if name == "get_param_by_name":
             (wanted,) = map(self._value, arguments)
-            at = FUNCTIONS["strmatch"](wanted, self._reference("M_.param_names", ()), "exact")
-            return pick(self._reference("M_.params", ()), [values.matrix(values.scalar(at))])
+            names, numbers = (self.host.read(f"M_.{part}") for part in ("param_names", "params"))
+            assert numbers is not None
+            at = FUNCTIONS["strmatch"](wanted, names, "exact")
+            return pick(numbers, [values.matrix(values.scalar(at))])
+        if name == "exist":
+            variable, *kind = (values.text(self._value(one)) for one in arguments)
+            if kind == ["var"] and variable not in DYNARE_STATE and not variable.endswith("_"):
+                # One that is unknown may not have been assigned at all.
+                values.known(self.held.get(variable, ""))
+                return values.matrix(variable in self.held)
         if name not in FUNCTIONS:
             what = "a function that optpol does not work out" if name in HARMLESS else UNDEFINED
             raise NotUnderstood(f"'{name[:60]}' is {what}")

@@ -1,13 +1,15 @@
 """The MATLAB functions that are worked out."""
 
 import math
-import re
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
 import numpy as np
 
+from optpol.language.dynare import matlab_handles as handles
+from optpol.language.dynare import matlab_structs as structs
+from optpol.language.dynare import matlab_text
 from optpol.language.dynare import matlab_values as values
 from optpol.language.dynare.commands import words
 from optpol.language.dynare.macro_values import round_half_away
@@ -27,6 +29,9 @@ from optpol.language.dynare.matlab_values import (
     shape,
     text,
 )
+
+_ZERO, _ONE = matrix(0), matrix(1)
+_CURVES = ("pchip", "spline")
 
 
 def _count(value: Value) -> int:
@@ -133,10 +138,69 @@ def _find(value: Value, count: Value | None = None) -> Array:
     return found if shape(value)[0] == 1 else found.T
 
 
-def _interp1(known_at: Value, known_values: Value, wanted: Value) -> Array:
-    if not (np.diff(_vector(known_at)) > 0).all():
-        raise NotUnderstood("the points of 'interp1' do not increase")
-    return np.interp(numbers(wanted), _vector(known_at), _vector(known_values), np.nan, np.nan)
+def _interp1(known_at: Value, known_values: Value, wanted: Value, *how: Value) -> Array:
+    from scipy import interpolate
+
+    x, y, at = _vector(known_at), _vector(known_values), numbers(wanted)
+    if not (np.diff(x) > 0).all() or not np.isfinite(y).all():
+        raise NotUnderstood("the points of 'interp1' do not increase, or are not finite")
+    method, outside = text(how[0]) if how else "linear", how[1:]
+    if method in _CURVES:
+        curve = interpolate.PchipInterpolator if method == "pchip" else interpolate.CubicSpline
+        found = curve(x, y)(at)
+    elif method in ("linear", "previous", "next"):
+        found = interpolate.interp1d(x, y, method, fill_value="extrapolate")(at)
+    else:
+        raise NotUnderstood("'interp1' has another method than those that optpol knows")
+    beyond = (at < x[0]) | (at > x[-1])
+    if outside and not isinstance(outside[0], str):
+        return np.where(beyond, scalar(outside[0]), found)
+    if beyond.any() and (method in ("previous", "next") if outside else method in _CURVES):
+        raise NotUnderstood("MATLAB and Octave extrapolate differently")
+    return found if outside else np.where(beyond, np.nan, found)
+
+
+def _circshift(value: Value, by: Value, dimension: Value | None = None) -> Array:
+    steps = [int(step) for step in _vector(by)]
+    axes = (0, 1) if len(steps) == 2 else _axis(array(value), dimension)
+    return np.roll(array(value), steps, axes)
+
+
+def _sort(value: Value, order: Value = "ascend") -> Array:
+    sign = {"ascend": 1, "descend": -1}.get(text(order))
+    if sign is None or np.isnan(_vector(value)).any():
+        raise NotUnderstood("'sort' is given NaN, or an order that it does not know")
+    return sign * np.sort(sign * _vector(value)).reshape(shape(value))
+
+
+def _cell(*size: Value) -> Cell:
+    rows, columns = _size(*size)
+    if min(rows, columns) != 1:
+        raise NotUnderstood("a cell array is empty, or has both rows and columns")
+    check_size(rows, columns, 20)
+    return Cell([np.zeros((0, 0))] * rows * columns, column=rows > 1)
+
+
+def _standard(x: Value, mean: Value = _ZERO, deviation: Value = _ONE) -> Array:
+    if not (numbers(deviation) > 0).all():
+        raise NotUnderstood("a standard deviation is not above zero")
+    return values.binary("./", values.binary("-", x, mean), deviation)
+
+
+def _normpdf(x: Value, mean: Value = _ZERO, deviation: Value = _ONE) -> Array:
+    height = np.exp(-(_standard(x, mean, deviation) ** 2) / 2) / math.sqrt(2 * math.pi)
+    return height / numbers(deviation)
+
+
+def _norminv(share: Value, mean: Value = _ZERO, deviation: Value = _ONE) -> Array:
+    from scipy.special import ndtri
+
+    return scalar(mean) + ndtri(numbers(share)) / _standard(_ONE, _ZERO, deviation).item()
+
+
+def _polyval(coefficients: Value, at: Value) -> Array:
+    check_size(len(_vector(coefficients)), array(at).size)
+    return np.polyval(_vector(coefficients), numbers(at))
 
 
 def _filter(top: Value, bottom: Value, signal: Value) -> Array:
@@ -144,52 +208,6 @@ def _filter(top: Value, bottom: Value, signal: Value) -> Array:
 
     check_size(len(_vector(top)) + len(_vector(bottom)), len(_vector(signal)))
     return lfilter(_vector(top), _vector(bottom), _vector(signal)).reshape(shape(signal))
-
-
-def _texts(value: Value) -> list[str]:
-    return [text(item) for item in (value if isinstance(value, Cell) else (value,))]
-
-
-def _each_text(function: Callable[[str], str], value: Value) -> Value:
-    changed = list(map(function, _texts(value)))
-    return Cell(changed, value.column) if isinstance(value, Cell) else changed[0]
-
-
-def _strcmp(left: Value, right: Value) -> Array:
-    many, one = (right, left) if isinstance(right, Cell) else (left, right)
-    same = np.array([item == text(one) for item in _texts(many)], bool)
-    return same.reshape(shape(many) if isinstance(many, Cell) else (1, 1))
-
-
-def _strmatch(name: Value, names: Value, exact: Value | None = None) -> Array:
-    test = str.startswith if exact is None else str.__eq__
-    return matrix([at for at, one in enumerate(_texts(names), 1) if test(one, text(name))]).T
-
-
-def _ismember(wanted: Value, among: Value) -> Array:
-    if isinstance(wanted, np.ndarray):
-        return np.isin(wanted, array(among))
-    names = set(_texts(among))
-    found = np.array([one in names for one in _texts(wanted)], bool)
-    return found.reshape(shape(wanted) if isinstance(wanted, Cell) else (1, 1))
-
-
-def _whole_text(value: Value) -> str:
-    if isinstance(value, str):
-        return value
-    if not (scalar(value).is_integer() and abs(scalar(value)) < 1e9):
-        raise NotUnderstood("a fraction is turned into text")
-    return str(int(scalar(value)))
-
-
-def _sprintf(form: Value, *given: Value) -> str:
-    """Enough to build a name."""
-    pieces = re.split("(%[dius])", text(form))
-    for at, value in zip(range(1, len(pieces), 2), given, strict=True):
-        pieces[at] = text(value) if pieces[at] == "%s" else _whole_text(numbers(value))
-    if re.search(r"[%\\]", "".join(pieces[::2])):
-        raise NotUnderstood("'sprintf' has a format other than %d and %s")
-    return text(values.join(pieces, 1))
 
 
 def _mapped(function: Callable[[Array], Array], value: Value) -> Array:
@@ -212,8 +230,7 @@ _MAPPED: dict[str, Callable[[Array], Array]] = {
     "erf": np.vectorize(math.erf, otypes=[float]),
     "erfc": _erfc,
     "gamma": np.vectorize(math.gamma, otypes=[float]),
-    "normcdf": lambda x: _erfc(-x / math.sqrt(2)) / 2,
-    "normpdf": lambda x: np.exp(-x * x / 2) / math.sqrt(2 * math.pi),
+    "real": np.positive,
 }
 _FILLS = {"zeros": 0.0, "ones": 1.0, "true": True, "false": False, "pi": math.pi}
 _FILLS |= {"nan": math.nan, "NaN": math.nan, "inf": math.inf, "Inf": math.inf}
@@ -250,6 +267,26 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "find": _find,
     "interp1": _interp1,
     "filter": _filter,
+    "cat": lambda along, *parts: values.join(parts, _axis(_ZERO, along)),
+    "circshift": _circshift,
+    "sort": _sort,
+    "cummax": partial(_along, np.fmax.accumulate),
+    "cummin": partial(_along, np.fmin.accumulate),
+    "median": lambda x: matrix(np.median(_vector(_some(x)))),
+    "nnz": lambda x: matrix(np.count_nonzero(array(x))),
+    "squeeze": array,
+    "polyval": _polyval,
+    "normcdf": lambda *given: _erfc(-_standard(*given) / math.sqrt(2)) / 2,
+    "normpdf": _normpdf,
+    "norminv": _norminv,
+    "cell": _cell,
+    "deal": lambda first, *others: first,
+    **dict.fromkeys(["struct", "optimset"], structs.struct),
+    "fieldnames": structs.fieldnames,
+    "isfield": lambda x, name: _flag(text(name) in structs.fieldnames(x)),
+    **dict.fromkeys(["arrayfun", "cellfun"], handles.each),
+    "feval": handles.called,
+    "fzero": handles.fzero,
     "size": lambda x, at=None: matrix(shape(x) if at is None else shape(x)[_axis(matrix(0), at)]),
     "rows": lambda x: matrix(shape(x)[0]),
     "columns": lambda x: matrix(shape(x)[1]),
@@ -257,26 +294,15 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "length": lambda x: matrix(max(shape(x)) if all(shape(x)) else 0),
     "isempty": lambda x: _flag(0 in shape(x)),
     "isequal": lambda x, y: (
-        _strcmp(x, text(y))
+        matlab_text.strcmp(x, text(y))
         if isinstance(known(x), str)
         else _flag(np.array_equal(array(x), array(y)))
     ),
     "isoctave": lambda: _flag(False),
     "logical": logical,
     "not": lambda x: ~logical(x),
-    "strcmp": _strcmp,
-    "strmatch": _strmatch,
-    "varlist_indices": lambda some, names: (
-        matrix([_texts(names).index(name) + 1 for name in _texts(some)]).T
-    ),
-    "ismember": _ismember,
-    **dict.fromkeys(["num2str", "int2str"], _whole_text),
-    "sprintf": _sprintf,
-    "strcat": lambda *parts: values.join([text(part).rstrip(" ") for part in parts], 1),
-    "deblank": lambda x: _each_text(str.rstrip, x),
-    "strtrim": lambda x: _each_text(str.strip, x),
-    "cellstr": lambda x: x if isinstance(x, Cell) else Cell([text(x).rstrip()]),
-    "char": lambda x: text(x[0] if isinstance(x, Cell) and len(x) == 1 else x),
+    **matlab_text.FUNCTIONS,
 }
 
-HARMLESS = DISPLAY | PURE | set(FUNCTIONS) | {"get_param_by_name"}
+# `feval` may be given the name of any function.
+HARMLESS = DISPLAY | PURE | set(FUNCTIONS) - {"feval"} | {"get_param_by_name"}

@@ -24,6 +24,8 @@ def pick(value: Value, indices: Sequence[Index]) -> Value:
         return _partly(value, _pick(value.values, indices), _pick(value.mask, indices))
     if isinstance(value := known(value), np.ndarray):
         return _pick(value, indices)
+    if not isinstance(value, str | Cell):
+        raise NotUnderstood("a part of a struct or a function is read")
     places = _pick(np.arange(len(value)).reshape(shape(value)), indices)
     if isinstance(value, str) and len(places) <= 1:
         return "".join(value[at] for at in places.flat)

@@ -10,7 +10,8 @@ MAX_LENGTH = 500_000
 Node = Tree[Any]
 
 _GRAMMAR = r"""
-?start: both | start OR both -> binary
+?start: either | "@" "(" (NAME ("," NAME)*)? ")" start -> handle
+?either: both | either OR both -> binary
 ?both: union | both AND union -> binary
 ?union: common | union UNION common -> binary
 ?common: order | common COMMON order -> binary

@@ -1,9 +1,9 @@
 """MATLAB's values, and its indexing, concatenation and operators on them."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any, Protocol, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -46,7 +46,43 @@ class Unknown:
         return Unknown(self.line, self.reason)
 
 
-Value = Array | str | Cell | Unknown
+class Host(Protocol):
+    """Dynare's state, by dotted names such as `oo_.exo_simul`."""
+
+    def read(self, path: str) -> "Value | None": ...
+
+    def write(self, path: str, value: "Value", line: Line) -> None: ...
+
+    def set_parameter(self, name: str, value: float | Unknown, line: Line) -> None: ...
+
+    def fork(self) -> "Host": ...
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Saved(Unknown):
+    """A copy of `M_`, `oo_` or `options_`. It can only be read by field, or put back."""
+
+    root: str
+    host: Host
+
+
+@dataclass(frozen=True, eq=False)
+class Struct:
+    """A row or column of structs. With `rest`, there is one, whose other fields are not known."""
+
+    items: tuple[Mapping[str, "Value"], ...]
+    rest: Unknown | None = None
+    column: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class Handle:
+    """An anonymous function."""
+
+    call: Callable[[Sequence["Value"]], "Value"]
+
+
+Value = Array | str | Cell | Struct | Handle | Unknown
 Index = Array | None  # None is a bare colon
 
 
@@ -64,7 +100,7 @@ def matrix(value: Any) -> Array:
     return np.array(value, dtype=float, ndmin=2)
 
 
-def known(value: Value) -> Array | str | Cell:
+def known(value: Value) -> Array | str | Cell | Struct | Handle:
     if isinstance(value, Unknown):
         raise NotUnderstood(value)
     return value
@@ -73,7 +109,7 @@ def known(value: Value) -> Array | str | Cell:
 def array(value: Value) -> Array:
     """Numbers or logicals, as they are."""
     if not isinstance(value := known(value), np.ndarray):
-        raise NotUnderstood("text or a cell array stands for numbers")
+        raise NotUnderstood("text, a cell array or a struct stands for numbers")
     return value
 
 
@@ -108,6 +144,12 @@ def shape(value: Value) -> tuple[int, ...]:
         return value.values.shape
     if isinstance(value := known(value), np.ndarray):
         return value.shape
+    if isinstance(value, Handle):
+        return 1, 1
+    if isinstance(value, Struct):
+        if value.rest:
+            raise NotUnderstood(value.rest)
+        return (len(value.items), 1) if value.column else (1, len(value.items))
     if not value:
         return 0, 0
     return (len(value), 1) if isinstance(value, Cell) and value.column else (1, len(value))
@@ -118,6 +160,10 @@ def weight(value: Value) -> int:
         return 0 if value.values is None else value.values.size
     if isinstance(value, Cell):
         return sum(20 + weight(item) for item in value)
+    if isinstance(value, Struct):
+        return sum(20 + 5 * len(item) for item in value.items)
+    if isinstance(value, Handle):
+        return 20
     return len(value) if isinstance(value, str) else value.size
 
 
@@ -208,6 +254,9 @@ def join(values: Sequence[Value], axis: int) -> Value:
             raise NotUnderstood("a cell array has both rows and columns")
         cells = [part if isinstance(part, Cell) else (part,) for part in filled]
         return Cell((item for cell in cells for item in cell), column=axis == 0)
+    structs = [part for part in filled if isinstance(part, Struct) and shape(part)[1 - axis] == 1]
+    if structs and len(structs) == len(filled):
+        return Struct(tuple(item for part in structs for item in part.items), column=axis == 0)
     if any(isinstance(part, str) for part in parts) and (axis == 1 or not filled):
         return "".join(map(text, filled))
     filled = filled or [part for part in parts if shape(part) != (0, 0)]

@@ -33,7 +33,7 @@ def read(state: State, calculator: Calculator, block: Statement) -> None:
         state.shocks = []
         if block.keyword == "shocks":
             state.arrays[COVARIANCE] = np.zeros_like(state.arrays[COVARIANCE])
-    moments = []
+    moments, earlier = [], len(state.shocks)
     for parts in _groups(block):
         head = parts.get("var") or parts["corr"]
         listed, equals, _ = head.text.partition("=")
@@ -51,6 +51,9 @@ def read(state: State, calculator: Calculator, block: Statement) -> None:
                 "this shock is incomplete. Write 'var e; periods 1:4; values 0.1;', or "
                 "'var e; stderr 0.1;'."
             )
+    # The order of M_.det_shocks, which MATLAB may index.
+    order = state.system.exogenous.index
+    state.shocks[earlier:] = sorted(state.shocks[earlier:], key=lambda shock: order(shock[0]))
     # A correlation rests on the variances, wherever in the block they stand.
     for kind, names, value in sorted(moments, key=lambda moment: moment[0] == "correlation"):
         _moment(state, calculator, kind, names, value)

@@ -79,6 +79,10 @@ def leave_unsolved(state: State, workspace: Workspace, line: Line) -> None:
 def leave_responses(state: State, workspace: Workspace, line: Line) -> None:
     """What stoch_simul leaves in MATLAB. It is taken to succeed, as a script that goes on does."""
     leave_unsolved(state, workspace, line)
+    # It finds the steady state anew, which is known here if `steady` has just done so.
+    state.others.pop("oo_.dr.ys", None)
+    if state.rested == state.constants() and not state.option("loglinear"):
+        state.others["oo_.dr.ys"] = state.arrays[STEADY]
     workspace.set("info", 0.0)
     contents, unsolved = state.system.file.contents, Unknown(line, "a response is computed")
     shocked = [f"_{name}" for name in contents.of_kind("exogenous")]

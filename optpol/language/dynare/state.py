@@ -8,11 +8,13 @@ from __future__ import annotations
 from collections import Counter
 from collections.abc import Mapping
 from copy import copy
+from typing import Any
 
 import numpy as np
 
 from optpol.errors import OptpolError, suggest
-from optpol.language.dynare.matlab import Cell, Unknown, Value
+from optpol.language.dynare import listed_shocks
+from optpol.language.dynare.matlab_values import Cell, NotUnderstood, Saved, Struct, Unknown, Value
 from optpol.language.dynare.source import Line
 from optpol.language.dynare.system import System
 from optpol.language.evaluation import Array, number
@@ -31,6 +33,12 @@ _UNFOLLOWED = (
     *("options_.steadystate_partial", "options_.homotopy_values", "options_.discretionary_policy"),
 )
 _DESCRIPTIVE = ("_long", "_tex", ".fname", ".dname", ".H", ".sigma_e_is_diagonal")
+# What else of the state belongs to each of Dynare's structs.
+_KEPT_IN = {
+    "M_": ("shocks", "deviations", "listed"),
+    "oo_": ("stated", "rested", "free", "unsteady", "guided"),
+    "options_": ("homotopy",),
+}
 _DEFAULTS = {"options_.periods": 0, "options_.irf": 40, "options_.order": 2}
 
 
@@ -51,8 +59,7 @@ class State:
         # By parameter, series or array: why a value of it is not known.
         self.causes: dict[str, Unknown] = {}
         self.doubt: Unknown | None = None
-        # The exogenous variable, periods and values of each shock, and whether they multiply.
-        self.shocks: list[tuple[str, range, Array | Unknown, bool, Line]] = []
+        self.shocks: list[listed_shocks.Shock] = []
         self.deviations: dict[str, Expr] = {}
         self.listed: frozenset[Symbol] = frozenset()
         self.homotopy: list[tuple[str, float | Unknown | None, float | Unknown]] = []
@@ -149,6 +156,8 @@ class State:
             return self._shown(self.arrays[path], self._series(path), path)
         if path in _ARRAYS:
             return np.zeros((0, 0))
+        if path == "M_.det_shocks":
+            return listed_shocks.as_struct(self.shocks, self.system.exogenous)
         if path in self.others:
             return self.others[path]
         fact = self._facts().get(path)
@@ -162,8 +171,13 @@ class State:
                 self.set(self.system.parameters[k], float(after.flat[k]))
         elif path in _ARRAYS:
             self._write_array(path, value, line)
-        elif path == "M_.det_shocks" and isinstance(value, np.ndarray) and not value.size:
-            self.shocks = []
+        elif path == "M_.det_shocks":
+            try:
+                self.shocks = listed_shocks.from_struct(value, self.system.exogenous, line)
+            except NotUnderstood as error:
+                self.doubt = self.doubt or error.unknown(line)
+        elif isinstance(value, Saved) and value.root == path and isinstance(value.host, State):
+            self._restore(path, value.host, line)
         else:
             structural = path.startswith("M_.") and not path.endswith(_DESCRIPTIVE)
             if "." not in path or structural or path.startswith(_UNFOLLOWED):
@@ -171,6 +185,23 @@ class State:
             inner = [other for other in self.others if other.startswith(f"{path}.")]
             self.others |= dict.fromkeys(inner, Unknown(line, f"{path} is replaced"))
             self.others[path] = value
+            if isinstance(value, Struct) and value.items:
+                self.others |= {f"{path}.{name}": one for name, one in value.items[0].items()}
+
+    def _restore(self, root: str, saved: State, line: Line) -> None:
+        """As after `oo_ = saved`."""
+
+        def merged(now: dict[str, Any], then: dict[str, Any]) -> dict[str, Any]:
+            kept = {path: one for path, one in now.items() if not path.startswith(root)}
+            return kept | {path: one for path, one in then.items() if path.startswith(root)}
+
+        self.arrays = merged(self.arrays, saved.arrays)
+        self.others = merged(self.others, saved.others)
+        self.causes |= saved.causes
+        for name in _KEPT_IN[root]:
+            setattr(self, name, copy(getattr(saved, name)))
+        if root == "M_" and (parameters := saved.read("M_.params")) is not None:
+            self.write("M_.params", parameters, line)
 
     def _write_array(self, path: str, value: Value, line: Line) -> None:
         system, before = self.system, self.arrays.get(path)

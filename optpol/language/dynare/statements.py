@@ -21,6 +21,8 @@ ASSIGNMENT = "="
 HIDDEN_SIMULATION = "[simulation]"
 # Its text is the MATLAB for the list of variables.
 CALLED_STOCH_SIMUL = "[stoch_simul]"
+# The solver that perfect_foresight_solver calls. Its text is the name of the function.
+CALLED_SOLVER = "[solver]"
 
 _GAP = re.compile(r"(?:[\s;]+|(?://|%)[^\n]*|/\*.*?\*/)*+", re.DOTALL)
 _START = re.compile(r"([A-Za-z_]\w*)\s*(=(?!=)|\.)?")
@@ -40,6 +42,16 @@ _PERTURBS = re.compile(
     r"stoch_simul\s*\(\s*M_\s*,\s*options_\s*,\s*oo_\s*,|info\s*=\s*stoch_simul\s*\()"
     r"([^()]*)\)\s*(?:[;,]|$)"
 )
+# By the way to call it, MATLAB for its second result.
+_SOLVERS = {
+    re.compile(rf"(?:^|(?<=[;,]))\s*+{call}\s*(?:[;,]|$)".replace(" ", r"\s*+")): second
+    for call, second in {
+        r"\[? oo_(?:[\s,]+(\w+|~))? \]? = (perfect_foresight_solver_core) "
+        r"\( M_ , options_ , oo_ \)": "0",
+        r"\[? oo_\.endo_simul(?:[\s,]+([\w.]+|~))? \]? = (sim1) \( oo_\.endo_simul , "
+        r"oo_\.exo_simul , oo_\.steady_state , M_ , options_ \)": "struct('status', 1, 'error', 0)",
+    }.items()
+}
 _SIMULATES = re.compile(
     r"(?<![\w.])(?:perfect_foresight_(?:solver|simulation)\w*|sim1\w*\s*\(|det_cond_forecast)"
 )
@@ -161,10 +173,15 @@ class Scanner:
 def _with_calls(line: Line) -> Iterator[Statement | Line]:
     """Dynare's commands are MATLAB functions too, and a line may call them as such."""
     code, at = _INERT.sub(lambda inert: " " * len(inert[0]), line.text), 0
-    for call in sorted([*_CALL.finditer(code), *_PERTURBS.finditer(code)], key=re.Match.start):
+    calls = (call for form in (_CALL, _PERTURBS, *_SOLVERS) for call in form.finditer(code))
+    for call in sorted(calls, key=re.Match.start):
         yield replace(line, text=line.text[at : call.start()])
         if call.re is _CALL:
             yield Statement(call[1], "", (line,))
+        elif call.re in _SOLVERS:
+            yield Statement(CALLED_SOLVER, call[2], (line,))
+            if call[1] not in (None, "~"):
+                yield replace(line, text=f"{call[1]} = {_SOLVERS[call.re]};")
         else:
             yield Statement(CALLED_STOCH_SIMUL, line.text[slice(*call.span(1))], (line,))
         at = call.end()

@@ -32,6 +32,7 @@ from optpol.language.dynare.state import (
 )
 from optpol.language.dynare.statements import (
     ASSIGNMENT,
+    CALLED_SOLVER,
     CALLED_STOCH_SIMUL,
     HIDDEN_SIMULATION,
     Statement,
@@ -52,6 +53,7 @@ _SIMULATIONS = (
     "perfect_foresight_solver",
     "stoch_simul",
     "ramsey_policy",
+    CALLED_SOLVER,
     CALLED_STOCH_SIMUL,
     HIDDEN_SIMULATION,
 )
@@ -82,6 +84,7 @@ class Run:
             "resid": self._residuals,
             "steady": self._steady,
             "stoch_simul": self._perturb,
+            CALLED_SOLVER: self._solve_called,
             CALLED_STOCH_SIMUL: self._perturb_called,
         }
         self.workspace.run([self._step(item) for item in self._contents.steps])
@@ -262,6 +265,17 @@ class Run:
             leave_unsolved(state, self.workspace, statement.line)
         state.guided = True
         state.others["oo_.deterministic_simulation.status"] = np.ones((1, 1))
+        state.others["oo_.deterministic_simulation.error"] = np.zeros((1, 1))
+
+    def _solve_called(self, call: Statement) -> None:
+        special = ("lmmcp.status", "linear_approximation", "simul.endval_steady")
+        if call.text == "sim1" and any(map(self.state.option, special)):
+            self._hidden_simulation(call)
+            return
+        self._solve(Statement("perfect_foresight_solver", "", call.lines))
+        stale = Unknown(call.line, "the series are those of an earlier simulation")
+        for name in self._contents.of_kind("variable"):
+            self.workspace.set(name, stale)
 
 
 def _check_idle(statement: Statement) -> None:
