@@ -93,3 +93,19 @@ def test_matlab_handles_dynares_structs_and_solvers(run, script, second):
 def test_a_changed_copy_of_dynares_state_is_not_put_back(run):
     with pytest.raises(InputError, match=r"line 7: .* M_ is changed"):
         run(DECAY, "M0 = M_; M0.params(1) = 0.1; M_ = M0;", AGAIN)
+
+
+@pytest.mark.parametrize(("between", "first"), [("", 0.5 * 4 + 1), ("steady;", 4)])
+def test_the_setup_does_not_update_the_parameters_of_steady_state_model(run, between, first):
+    result = run(
+        "var x; parameters level b; level = 2; model; x = 0.5*x(-1) + b; end;",
+        "steady_state_model; x = level; b = level/2; end;",
+        f"steady; level = 4; {between} simul(periods=9);",
+    )
+    assert result.paths["x"][1] == pytest.approx(first)
+    assert any("'b' stays 1" in warning for warning in result.warnings) == (not between)
+
+
+def test_a_comment_that_dynare_would_open_by_accident_is_refused(run):
+    with pytest.raises(InputError, match=r"line 7: Dynare takes the '/\*'"):
+        run(DECAY, "z = 1; % see data/*.csv", "a = 0.1; /* new */", AGAIN)

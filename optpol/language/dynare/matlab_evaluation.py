@@ -233,13 +233,14 @@ class Variables:
             called = bool(rest) and rest[0].data == "round"
             value = self._call(path, rest[0].children if called else [])
             rest = rest[called:]
+        missing = f"{'a part of ' * (value is not None)}'{path[:60]}' is not known to optpol"
         for dotted, parts in groupby(rest, lambda part: part.data == "field"):
             if dotted:
                 value = structs.field(value, list(map(self._field, parts)))
             for part in () if dotted else parts:
                 value = None if value is None else self._indexed(value, part)
         if value is None:
-            raise NotUnderstood(f"{'a part of ' * bool(rest)}'{path[:60]}' is not known to optpol")
+            raise NotUnderstood(missing)
         return value
 
     def _indexed(self, value: Value, part: Node) -> Value | None:

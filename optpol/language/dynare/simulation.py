@@ -41,6 +41,7 @@ def set_up(state: State, workspace: Workspace, line: Line) -> None:
         raise line.error("histval and endval cannot be used together. Put the end in initval.")
     before = state.constants()
     resting.stated_steady_state(state, workspace)
+    _keep_parameters(state, before, line)
     for name, now in state.constants().items():
         if name in state.stated and abs(now - before[name]) > 1e-9 * max(abs(now), 1):
             state.warnings[
@@ -56,6 +57,21 @@ def set_up(state: State, workspace: Workspace, line: Line) -> None:
     arrays[PATH], arrays[EXOGENOUS_PATH] = path, shocks.applied(state, exogenous, periods)
     state.causes.pop(PATH, None)
     state.guided = False
+
+
+def _keep_parameters(state: State, before: dict[str, float], line: Line) -> None:
+    """Dynare's setup drops the parameters that steady_state_model gives. It fails if one is NaN."""
+    used = {s.name: before[s.name] for s in state.system.used if s.name in state.parameters}
+    if np.isnan(list(used.values())).any():
+        return
+    for name, old in sorted(used.items()):
+        if not np.isclose(state.parameters[name], old, 1e-9, 1e-12):
+            state.warnings[
+                f"As in Dynare, '{name}' stays {old:.6g} in the simulation ({line.place}), "
+                f"although steady_state_model now gives {state.parameters[name]:.6g}. To take "
+                "that, put `steady;` before it."
+            ] = None
+    state.parameters |= used
 
 
 def end_at_rest(state: State, workspace: Workspace, line: Line) -> None:

@@ -86,7 +86,7 @@ class Scanner:
         self._lines, self._declared = lines, declared
         self._text = "".join(line.text + "\n" for line in lines)
         self._starts = [0, *accumulate(len(line.text) + 1 for line in lines)]
-        self._at = 0
+        self._at, self._last_closing = 0, self._text.rfind("*/")
 
     def __iter__(self) -> Iterator[Statement | Line]:
         while self._skip_gap():
@@ -168,6 +168,15 @@ class Scanner:
                 line, text = self._lines[self._row(self._at)], ""
             elif token[0] in "'\"":
                 text += token
+            elif token[0] == "%" and token.rfind("/*") > token.rfind("*/"):
+                self._check_not_closed(line)
+
+    def _check_not_closed(self, line: Line) -> None:
+        if self._at <= self._last_closing:
+            raise line.error(
+                "Dynare takes the '/*' in this line's comment to start a comment that hides the "
+                "lines up to the next '*/'. Delete it."
+            )
 
 
 def _with_calls(line: Line) -> Iterator[Statement | Line]:
