@@ -175,3 +175,15 @@ def test_rounding_error_in_a_steady_state_of_zero_is_not_taken_for_its_size():
     equations = {"p": "p = 0.9*p(+1) + a", "a": "a = 0.9*a(-1) + e"}
     model = Model(variables=["p", "a"], exogenous={"e": 0}, equations=equations)
     assert solve(model, paths={"e": [1]}).paths.p[0] == pytest.approx(1 / 0.19)
+
+
+@pytest.mark.parametrize("consumption", [Var(lower=0), Var()])
+def test_a_path_that_leads_away_from_any_steady_state(consumption):
+    """Next to c = 0 the slope is so steep that any residual looks small beside it."""
+    saver = Model(
+        variables={"k": Var(), "c": consumption},
+        equations={"left": "k(+1) = k - c", "euler": "c^-3 = 0.96^3*c(+1)^-3"},
+        initial={"k": 1},
+        terminal={"c": "0.04*0.96^60"},
+    )
+    np.testing.assert_allclose(solve(saver, horizon=60).paths.c, 0.04 * 0.96 ** np.arange(60))

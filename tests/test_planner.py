@@ -79,6 +79,23 @@ def test_eating_a_cake():
     np.testing.assert_allclose(plan(cake, horizon=40).paths.c, weights / weights.sum(), rtol=1e-9)
 
 
+@pytest.mark.parametrize(
+    ("growth", "wealth", "horizon"), [(1, 1, 150), (1.1, 1, 500), (1, 1e-6, 60), (1, 1e6, 300)]
+)
+def test_consumption_that_spans_orders_of_magnitude(growth, wealth, horizon):
+    """Judged in one unit for all periods, a wrong path passes for a flat optimum."""
+    saver = Model(
+        variables={"k": Var(lower=0), "c": Var(lower=0)},
+        equations={"left": f"k(+1) = {growth}*k - c"},
+        rules={"c": "c = 0.1*k"},
+        welfare=Welfare("log(c)", last="24*log(k(+1))", discount=0.96),
+        initial={"k": wealth},
+    )
+    best = plan(saver, horizon=horizon)
+    np.testing.assert_allclose(best.paths.c / best.paths.k, 0.04 * growth, rtol=1e-9)
+    assert best.checks["curvature"] == "strict maximum"
+
+
 @pytest.mark.parametrize("rules", [{}, {"c": "c = y + (1/0.96 - 1)*a"}])
 @pytest.mark.parametrize("income", [0.5, 1.5])
 def test_a_saver_runs_no_ponzi_scheme(rules, income):

@@ -158,10 +158,10 @@ class Program:
         """How many periods weigh enough for an optimiser's tolerance to see them."""
         return int(np.count_nonzero(self.discount ** np.arange(self.layout.horizon) > 1e-3))
 
-    def slots(self, x: Array) -> Array:
+    def slots(self, x: Array, periods: slice = slice(None)) -> Array:
         grid, start = self.grid.copy(), -self.layout.dates[0]
         grid[start : start + len(x), : x.shape[1]] = x
-        return grid.ravel()[self.layout.gather]
+        return grid.ravel()[self.layout.gather[periods]]
 
     def rows(self, x: Array) -> Array:
         return self.layout.period.values(self.slots(x), self.parameters)

@@ -39,8 +39,11 @@ def _by_variable(path: Array) -> Array:
     return np.ascontiguousarray(path.T)
 
 
-def _spanning(program: Program, x: Array, absolute: Matrix, extent: Array) -> Array:
-    """The variables, like the infected share, that start positive and span orders of magnitude."""
+def _spanning(program: Program, x: Array, absolute: Matrix, extent: Array) -> tuple[Array, float]:
+    """The variables, like the infected share, that start positive and span orders of magnitude.
+
+    With them comes the share of their first values down to which they matter.
+    """
     lines = _by_variable(x)
     first, least, most = x[0], lines.min(axis=1), lines.max(axis=1)
     # A first value far below every given state is the rounding error of a zero.
@@ -50,17 +53,37 @@ def _spanning(program: Program, x: Array, absolute: Matrix, extent: Array) -> Ar
     positive &= most > _NOISE * extent
     # One that merely decays might as well have been negative, unless its domain says otherwise.
     wide = positive & ((most > 30 * first) | ((program.lower == 0) & (most > 100 * least)))
+    nearest = np.abs(lines).min(axis=1)
+    slight = (nearest > 0) & (nearest < extent / 100)
+    # In log(c) the smallest values count as much as any, and so do those of the wealth behind them.
+    poles = _poles(program, x, slight)
+    wide, floor = (wide | poles | (slight & (least > 0)), 0.0) if poles.any() else (wide, _FLOOR)
     if not wide.any():
-        return wide
+        return wide, floor
     # One that is small only as the difference of large terms is not small by nature.
-    return wide & (_shares(absolute, _sizes(x, wide, extent)).min(axis=1) > 0.01)
+    shares = _shares(absolute, _sizes(x, extent, wide, floor)).min(axis=1)
+    return poles | (wide & (shares > 0.01)), floor
+
+
+def _poles(program: Program, x: Array, candidates: Array) -> Array:
+    """Those at whose zero a row in force has no finite slope."""
+    layout, period, poles = program.layout, program.layout.period, candidates.copy()
+    if candidates.any():
+        t = len(x) // 2
+        zeroed = (period.column == np.flatnonzero(candidates)[:, None]) & ~period.steady
+        slots = np.where(zeroed, 0.0, program.slots(x, slice(t, t + 1)))
+        in_force = layout.equal[t] | layout.unequal[t] | program.weights.any(axis=0)
+        own = zeroed[:, period.slopes.slots[0]] & in_force[period.slopes.row]
+        slopes = period.slopes.evaluate(slots, program.parameters)
+        poles[candidates] = (own & ~np.isfinite(slopes)).any(axis=1)
+    return poles
 
 
 def measured(program: Program, x: Array) -> tuple[Matrix, Array, Array]:
     """The Jacobian, with the sizes of its rows and of its unknowns."""
     jacobian, extent = program.jacobian(x), extents(program, x)
     absolute = _absolute(jacobian)
-    plain = _sizes(x, _spanning(program, x, absolute, extent), extent)
+    plain = _sizes(x, extent, *_spanning(program, x, absolute, extent))
     # A variable that is next to nothing in all its equations takes its size from them.
     share = _shares(absolute, plain).max(axis=1)
     sizes = (plain / np.where(share > 0, np.minimum(share / _LEAST_SHARE, 1), 1)).ravel()
@@ -73,13 +96,13 @@ def _shares(absolute: Matrix, sizes: Array) -> Array:
     return _by_variable(total.reshape(sizes.shape) * sizes)
 
 
-def _sizes(x: Array, wide: Array, extent: Array) -> Array:
+def _sizes(x: Array, extent: Array, wide: Array, floor: float) -> Array:
     """How large each unknown is at its date."""
     sizes, lines = np.tile(extent, (len(x), 1)), _by_variable(x[:, wide])
     # An error in a trough comes back multiplied by the rebound, so there the floor gives way.
     to_come = np.maximum.accumulate(lines[:, ::-1], axis=1)[:, ::-1]
     share = np.where((lines > 1e-250).all(axis=1, keepdims=True), lines / to_come, 1)
-    sizes[:, wide] = (np.abs(lines) + _FLOOR * lines[:, :1] * share).T
+    sizes[:, wide] = (np.abs(lines) + floor * lines[:, :1] * share).T
     return sizes
 
 
@@ -93,7 +116,8 @@ class Units:
     @classmethod
     def of(cls, program: Program, x: Array, logs: bool = False) -> Units:
         jacobian, _, sizes = measured(program, x)
-        wide = _spanning(program, x, _absolute(jacobian), extents(program, x))
+        wide = _spanning(program, x, _absolute(jacobian), extents(program, x))[0]
+        wide[program.bounded[program.bounded >= 0]] = False
         # Spanning variables move together: with only some in logs, their equations would bend.
         logs = logs and bool((x[:, wide] > _SMALLEST_LOGGED).all())
         return cls(sizes.reshape(x.shape).max(axis=0), wide & logs)

@@ -75,6 +75,10 @@ def _search(problem: Problem, ending: Ending, guess: Array | None, patient: bool
             return across_kinks(program, start, ending.steady)
     if not patient:
         raise failure
+    if problem.question.spec.terminal:
+        # The stated values, on the grid's last date, may be far from the steady state.
+        with suppress(watch.Stalled):
+            return newton(program, first_path(program, program.grid[-2, : start.shape[1]]))
     for continuation in (growing_shock, growing_horizon, changing_parameters):
         try:
             return continuation(problem, ending)

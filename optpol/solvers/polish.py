@@ -49,7 +49,8 @@ def _polish(program: Program, point: Point, softening: float) -> Point:
         if moved is None:
             break
         x, multipliers = moved
-    if error < _TOLERANCE and not outside_domain(program, x).any():
+    # The slope of log(c) is defined where c is negative too.
+    if error < _TOLERANCE and not outside_domain(program, x).any() and np.isfinite(program.cost(x)):
         return Point(x, np.where(here.active, multipliers, 0.0))
     raise watch.Stalled(x)
 
