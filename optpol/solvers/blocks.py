@@ -20,6 +20,8 @@ from optpol.solvers.rest import Domain, ruined, vanished
 
 # Differences in more unknowns would delay the error by longer than a guess takes to write.
 _LARGEST_BLOCK = 100
+# Stands in for a relative residual that is undefined or overflows.
+_WORST = 1e6
 
 
 def solve_by_blocks(static: Static, start: Array, movable: Array, domain: Domain) -> Array | None:
@@ -91,6 +93,6 @@ def _in_logs(static: Static, x: Array, rows: Array, columns: Array, domain: Doma
     def errors(logs: Array) -> Array:
         watch.checkpoint()
         residuals, _, sizes = relative.equilibrium(at(logs))
-        return np.nan_to_num(residuals / sizes, nan=10, posinf=10, neginf=-10)[rows]
+        return np.nan_to_num(residuals / sizes, nan=_WORST).clip(-_WORST, _WORST)[rows]
 
     return at(least_squares(errors, np.zeros(columns.sum()), max_nfev=100).x)
