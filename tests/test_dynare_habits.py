@@ -109,3 +109,44 @@ def test_the_setup_does_not_update_the_parameters_of_steady_state_model(run, bet
 def test_a_comment_that_dynare_would_open_by_accident_is_refused(run):
     with pytest.raises(InputError, match=r"line 7: Dynare takes the '/\*'"):
         run(DECAY, "z = 1; % see data/*.csv", "a = 0.1; /* new */", AGAIN)
+
+
+BESIDE = {
+    "calibration": "% it's a script\nhalf = 0.1;\nif half, inner; return; end\nhalf = 9;",
+    "inner": "half = 2*half;",
+    "loop": "for v = [0.6 0.7]\n set_param_value('a', v);\n perfect_foresight_solver;\nend",
+    "draw": "function h = draw(n)\nglobal oo_\nfor j = 1:n, h(j) = plot(twice(oo_.dr)); end",
+    "twice": "function y = twice(x)\ny = 2*x;\nend",
+    "meddle": "function meddle\nglobal M_\nM_.params(1) = 0;",
+    "relay": "function relay\nmeddle;",
+    "settle": "function settle\nsteady = 1;\nfunction other\nsteady;",
+    "again": "again;",
+}
+
+
+@pytest.fixture
+def beside(tmp_path):
+    for name, text in BESIDE.items():
+        (tmp_path / f"{name}.m").write_text(text)
+
+
+@pytest.mark.usefixtures("beside")
+@pytest.mark.parametrize(
+    ("script", "second"),
+    [
+        (["calibration", "a = 2*half;", AGAIN], 0.4),
+        (["run('calibration.m');", "a = half;", "draw(2);", AGAIN], 0.2),
+        (["loop;"], 0.7),
+    ],
+)
+def test_the_files_beside_a_model_are_followed(run, script, second):
+    assert run(DECAY, *script).paths["x"][2] == pytest.approx(second)
+
+
+@pytest.mark.usefixtures("beside")
+@pytest.mark.parametrize(
+    "line", ["meddle;", "relay;", "settle;", "again;", "cd ..; inner;", "z = twice(1);\na = z;"]
+)
+def test_a_file_beside_a_model_that_is_not_followed_is_refused(run, line):
+    with pytest.raises(InputError, match=r"(m.mod, line 7|again.m, line 1): .* may depend on"):
+        run(DECAY, line, AGAIN)

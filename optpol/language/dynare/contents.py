@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from optpol.errors import InputError, suggest
 from optpol.language.dynare import syntax
 from optpol.language.dynare.commands import DECLARATIONS, KEYWORDS, UNSUPPORTED
+from optpol.language.dynare.neighbours import Neighbours
 from optpol.language.dynare.source import Line
 from optpol.language.dynare.statements import Scanner, Statement
 from optpol.language.expressions import Call, Expr, Symbol, nodes
@@ -51,6 +52,7 @@ class Contents:
     planner: Statement | None = None
     constraints: list[Statement] = field(default_factory=list)
     steps: list[Statement | Line] = field(default_factory=list)
+    neighbours: Neighbours = field(default_factory=Neighbours)
 
     def of_kind(self, kind: str) -> list[str]:
         return [name for name, its in self.kinds.items() if its == kind]

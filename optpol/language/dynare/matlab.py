@@ -1,12 +1,12 @@
 """Runs the harmless MATLAB of a Dynare file, without handing any of it to an interpreter.
 
 A line that is not understood makes the names it assigns `Unknown`, which costs nothing until one
-of them bears on the answer. A line that could assign anything, such as a call of the user's own
-script, casts doubt on every later solve.
+of them bears on the answer. A line that could assign anything, such as a call of a script that is
+not at hand, casts doubt on every later solve.
 """
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
 
@@ -28,7 +28,9 @@ __all__ = ["Cell", "Host", "Step", "Unknown", "Value", "Workspace"]
 
 _JUMPS = ("break", "continue", "return")
 _TOKEN = re.compile(r'"(?:[^"\\]|\\.)*+"|\S+')
+_SCRIPT = re.compile(r'(\w+)(?: \( \))?|run \( "(?:\./)?(\w+)(?:\.m)?" \)')
 _MOST_EVALS = 20
+_DEEPEST_SCRIPT = 4
 
 Items = Sequence[Statement | Step]
 
@@ -41,6 +43,16 @@ class _Jump(Exception):
 
 
 class Workspace(Commands):
+    def __init__(
+        self,
+        host: Host,
+        scripts: Mapping[str, Sequence[Line | Step]] | None = None,
+        harmless: frozenset[str] = frozenset(),
+    ) -> None:
+        super().__init__(host, harmless)
+        self._scripts = scripts or {}
+        self._running: list[str] = []
+
     @property
     def skipped(self) -> list[Line]:
         return list(self._skipped)
@@ -94,12 +106,25 @@ class Workspace(Commands):
                 self._try(item)
             elif item.word:
                 self.distrust(item.line, item.text if item.word == "fault" else BEYOND)
+            elif script := self._script(item):
+                self._running.append(script)
+                self._variables.steps += sum(1 + _length(one) / 5 for one in self._scripts[script])
+                self.run(self._scripts[script])
+                self._running.pop()
             elif (written := self._written_out(item)) is not None:
                 self._run(written)
             elif item.target:
                 self._assign(item)
             else:
                 self._command(item)
+
+    def _script(self, item: Statement) -> str:
+        """The name of the user's script that the statement runs, if that can be followed."""
+        call = None if item.target else _SCRIPT.fullmatch(item.text)
+        name = (call[1] or call[2]) if call else ""
+        free = name not in self._variables.held and name not in self._running
+        within = len(self._running) < _DEEPEST_SCRIPT and self._variables.steps < MAX_STEPS
+        return name if name in self._scripts and free and within else ""
 
     def _written_out(self, item: Statement) -> Items | None:
         """The statement with the text that its first `eval` or `assignin` builds, if known."""
@@ -225,6 +250,10 @@ class Workspace(Commands):
             raise _Jump("return", cause)
         if _leaves_loop(items):
             raise _Jump("break", cause)
+
+
+def _length(item: Line | Step) -> int:
+    return len(item.text) if isinstance(item, Line) else 0
 
 
 def _argument_end(tokens: list[str], start: int) -> int:

@@ -13,9 +13,8 @@ from optpol.language.dynare.matlab_evaluation import (
     UNDEFINED,
     Variables,
 )
-from optpol.language.dynare.matlab_functions import HARMLESS
 from optpol.language.dynare.matlab_names import DISPLAY
-from optpol.language.dynare.matlab_statements import Statement
+from optpol.language.dynare.matlab_statements import BY_NAME, NAME, STRING, Statement
 from optpol.language.dynare.matlab_syntax import Node, parse, plain_path
 from optpol.language.dynare.matlab_text import places_among
 from optpol.language.dynare.matlab_values import Host, NotUnderstood, Unknown, Value
@@ -23,17 +22,15 @@ from optpol.language.dynare.source import Line
 
 _CHECKS = ("error", "assert")
 _FORGETS = ("clear", "clearvars", "global")
-_STRING = re.compile(r'"(?:[^"\\]|\\.)*+"')
-_NAME = re.compile(r"(?<!\S)(?<!\. )([A-Za-z_]\w*)( \()?")
-_BY_NAME = re.compile(r'\b(?:cellfun|arrayfun|fsolve|fzero|fmin\w+|integral) \( "(\w+)"')
 _UPDATE = ("+", "-", "*", "/")
 
 
 class Commands:
-    def __init__(self, host: Host) -> None:
+    def __init__(self, host: Host, harmless: frozenset[str] = frozenset()) -> None:
+        """`harmless` are the user's functions that only give results."""
         self.doubt: Unknown | None = None
         self._host = host
-        self._variables = Variables(host)
+        self._variables = Variables(host, harmless)
         self._skipped: dict[Line, None] = {}
         self._last_unknown: Unknown | None = None
 
@@ -59,19 +56,19 @@ class Commands:
         self._skipped[statement.line] = None
         first = self._head(statement)
         self._variables.steps += (len(statement.target) + len(statement.text)) / 20
-        named = [(name, "(") for name in _BY_NAME.findall(statement.text)]
-        text = _STRING.sub("0", statement.text)
+        named = [(name, "(") for name in BY_NAME.findall(statement.text)]
+        text = STRING.sub("0", statement.text)
         # Octave assigns inside an expression, and MATLAB names arguments in the same way.
         for field, name in re.findall(r"(?<!\S)(\. )?(\S+) = ", text):
             if name.isidentifier() and not field:
                 self.set(name, Unknown(statement.line, "an expression holds an assignment"))
             else:
                 self.distrust(statement.line, "an expression holds an assignment")
-        text += " " + _STRING.sub("0", statement.target)
+        text += " " + STRING.sub("0", statement.target)
         local = {"end", *DYNARE_STATE, *" ".join(re.findall(r"@ \(([^()]*)\)", text)).split()}
         local |= {path.partition(".")[0] for path in self._targets(statement)}
-        for name, called in (*_NAME.findall(text), *named):
-            if name in self._variables.held or name in HARMLESS or name in local:
+        for name, called in (*NAME.findall(text), *named):
+            if name in self._variables.held or name in self._variables.harmless or name in local:
                 continue
             if name == first and name in (*_CHECKS, *_FORGETS, "set_param_value"):
                 continue

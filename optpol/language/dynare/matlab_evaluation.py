@@ -39,8 +39,8 @@ def as_floats(value: Value) -> Value:
 
 
 class Variables:
-    def __init__(self, host: Host) -> None:
-        self.host = host
+    def __init__(self, host: Host, harmless: frozenset[str]) -> None:
+        self.host, self.harmless = host, HARMLESS | harmless
         self.held: dict[str, Value] = {}
         self._line = Line("", "", 0)
         self.steps = 0.0
@@ -207,7 +207,7 @@ class Variables:
         for name in sorted({*used} - {*arguments, "end"}):
             if name in self.held or name in DYNARE_STATE:
                 kept[name] = self._reference(name, ())
-            elif name not in inner and name not in HARMLESS:
+            elif name not in inner and name not in self.harmless:
                 raise NotUnderstood(f"'{name[:60]}' is {UNDEFINED}")
 
         def call(given: Sequence[Value]) -> Value:
@@ -284,7 +284,9 @@ class Variables:
                 values.known(self.held.get(variable, ""))
                 return values.matrix(variable in self.held)
         if name not in FUNCTIONS:
-            what = "a function that optpol does not work out" if name in HARMLESS else UNDEFINED
+            what = (
+                "a function that optpol does not work out" if name in self.harmless else UNDEFINED
+            )
             raise NotUnderstood(f"'{name[:60]}' is {what}")
         given = list(map(self._value, arguments))
         value = FUNCTIONS[name](*given)

@@ -13,6 +13,13 @@ from optpol.language.dynare.source import Line
 
 MAX_NESTING = 40
 
+# In a statement's text.
+STRING = re.compile(r'"(?:[^"\\]|\\.)*+"')
+NAME = re.compile(r"(?<!\S)(?<!\. )([A-Za-z_]\w*)( \()?")
+BY_NAME = re.compile(
+    r'\b(?:cellfun|arrayfun|fsolve|fzero|fmin\w+|integral|lsq\w+|quad\w*) \( "(\w+)"'
+)
+
 _TOKEN = re.compile(
     r"""(?P<space>\s*)(?:
       (?P<comment>%|\#|//|$) | (?P<long_comment>/\*) | (?P<dots>\.\.\.)
@@ -63,14 +70,27 @@ def walk(items: Sequence[Statement | Step]) -> Iterator[Statement | Step]:
             pending += reversed([*item.body, *item.branches])
 
 
-def statements(items: Sequence[Line | Step]) -> list[Statement | Step]:
-    """A fault becomes a statement with the word 'fault', to count only if it is reached."""
+def unnested(lines: Sequence[Line]) -> list[Statement]:
+    return [one for one in _scanned(lines) if isinstance(one, Statement)]
+
+
+def _scanned(items: Sequence[Line | Step]) -> list[Statement | Step]:
     scanner = _Scanner()
     for item in items:
         scanner.take(item)
     scanner.finish()
+    return scanner.found
+
+
+def names_in(text: str) -> set[str]:
+    """The variables and functions in a statement's text, also those that a string names."""
+    return {*(name for name, _ in NAME.findall(STRING.sub("0", text))), *BY_NAME.findall(text)}
+
+
+def statements(items: Sequence[Line | Step]) -> list[Statement | Step]:
+    """A fault becomes a statement with the word 'fault', to count only if it is reached."""
     opened = [Statement(Line("", "", 0))]
-    for one in scanner.found:
+    for one in _scanned(items):
         inner = opened[-1]
         word = one.word if isinstance(one, Statement) else ""
         if word in _ENDS and inner.word:

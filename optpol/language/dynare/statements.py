@@ -95,12 +95,12 @@ class Scanner:
             if word in self._declared and follows == "=":
                 yield self._statement(ASSIGNMENT)
             elif word.lower() not in KEYWORDS or (follows and not _SET.match(self._text, self._at)):
-                yield from chain.from_iterable(map(_with_calls, self._matlab()))
+                yield from chain.from_iterable(map(with_calls, self._matlab()))
             else:
                 self._at += len(word)
                 head = self._statement(word.lower())
                 if head.keyword == "verbatim":
-                    yield from chain.from_iterable(map(_with_calls, self._verbatim()))
+                    yield from chain.from_iterable(map(with_calls, self._verbatim()))
                 else:
                     yield replace(head, body=self._body(head)) if head.keyword in BLOCKS else head
 
@@ -179,7 +179,7 @@ class Scanner:
             )
 
 
-def _with_calls(line: Line) -> Iterator[Statement | Line]:
+def with_calls(line: Line) -> Iterator[Statement | Line]:
     """Dynare's commands are MATLAB functions too, and a line may call them as such."""
     code, at = _INERT.sub(lambda inert: " " * len(inert[0]), line.text), 0
     calls = (call for form in (_CALL, _PERTURBS, *_SOLVERS) for call in form.finditer(code))

@@ -10,7 +10,7 @@ import numpy as np
 
 from optpol.language.dynare import resting, shocks, syntax
 from optpol.language.dynare.calculator import Calculator
-from optpol.language.dynare.commands import COMPUTING, IDLE, KEYWORDS
+from optpol.language.dynare.commands import COMPUTING, IDLE
 from optpol.language.dynare.contents import DISCOUNT
 from optpol.language.dynare.matlab import Cell, Step, Unknown, Workspace
 from optpol.language.dynare.simulation import (
@@ -36,6 +36,7 @@ from optpol.language.dynare.statements import (
     CALLED_STOCH_SIMUL,
     HIDDEN_SIMULATION,
     Statement,
+    with_calls,
 )
 from optpol.language.dynare.system import System
 from optpol.language.evaluation import number
@@ -64,8 +65,6 @@ class Run:
         """An `eager` run solves each simulation as it comes; any other only notes it."""
         self._eager = eager
         self.state, self._contents = State(system, pins), system.file.contents
-        self.workspace = Workspace(self.state)
-        self._calculator = Calculator(self.state, self.workspace)
         # The state and the line at the last perfect-foresight solve, at the last stoch_simul,
         # and at the first command that would compute a new state.
         self.reached: dict[str, tuple[State, Line]] = {}
@@ -87,6 +86,13 @@ class Run:
             CALLED_SOLVER: self._solve_called,
             CALLED_STOCH_SIMUL: self._perturb_called,
         }
+        beside = self._contents.neighbours
+        scripts = {
+            name: [self._step(item) for line in lines for item in with_calls(line)]
+            for name, lines in beside.scripts.items()
+        }
+        self.workspace = Workspace(self.state, scripts, beside.harmless)
+        self._calculator = Calculator(self.state, self.workspace)
         self.workspace.run([self._step(item) for item in self._contents.steps])
         self.reached.setdefault("end", (self._snapshot(), Line("", system.file.name, 0)))
 
@@ -94,7 +100,7 @@ class Run:
         if isinstance(item, Line):
             return item
         if harmless := item.keyword in (*IDLE, "resid"):
-            _check_idle(item)
+            syntax.check_idle(item)
         action = self._actions.get(item.keyword, lambda _: None)
         return Step(item.line, partial(action, item), harmless, item.keyword in _SIMULATIONS)
 
@@ -276,17 +282,6 @@ class Run:
         stale = Unknown(call.line, "the series are those of an earlier simulation")
         for name in self._contents.of_kind("variable"):
             self.workspace.set(name, stale)
-
-
-def _check_idle(statement: Statement) -> None:
-    """A missing ';' or 'end;' would make a statement that is ignored swallow one that counts."""
-    rest = syntax.bracketed(statement)[1].text
-    inner = [line.text.partition("(")[0].strip().lower() for line in statement.body]
-    if "=" in rest or KEYWORDS & {*inner, *re.findall(r"(?m)^\s*(\w+)", rest.partition("\n")[2])}:
-        missing = "'end;'" if statement.body else "';'"
-        raise statement.error(
-            f"{statement.keyword} runs into what follows. Is its {missing} missing?"
-        )
 
 
 def _count(value: Statement, name: str) -> int:

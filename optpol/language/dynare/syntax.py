@@ -11,6 +11,7 @@ from typing import Any
 
 from lark import Lark, Token, Transformer, UnexpectedInput, v_args
 
+from optpol.language.dynare.commands import KEYWORDS
 from optpol.language.dynare.source import excerpt
 from optpol.language.dynare.statements import Statement
 from optpol.language.expressions import Call, Expr, Number, Symbol, depth, nodes
@@ -199,6 +200,17 @@ def options(statement: Statement, opening: str = "(") -> tuple[dict[str, Stateme
             raise item.error(f"{excerpt(item.text)} is no option. Write NAME or NAME=VALUE.")
         found[head[1].lower()] = item.part(head.end())
     return found, rest
+
+
+def check_idle(statement: Statement) -> None:
+    """A missing ';' or 'end;' would make a statement that is ignored swallow one that counts."""
+    rest = bracketed(statement)[1].text
+    inner = [line.text.partition("(")[0].strip().lower() for line in statement.body]
+    if "=" in rest or KEYWORDS & {*inner, *re.findall(r"(?m)^\s*(\w+)", rest.partition("\n")[2])}:
+        missing = "'end;'" if statement.body else "';'"
+        raise statement.error(
+            f"{statement.keyword} runs into what follows. Is its {missing} missing?"
+        )
 
 
 def unquoted(value: Statement) -> str:

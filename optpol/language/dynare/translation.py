@@ -6,6 +6,7 @@ import hashlib
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
@@ -23,8 +24,10 @@ from optpol.language.dynare.inspection import (
     swapped,
 )
 from optpol.language.dynare.macro import expand
+from optpol.language.dynare.neighbours import read_neighbours
 from optpol.language.dynare.resting import tolerance
 from optpol.language.dynare.running import File, Ran
+from optpol.language.dynare.source import Line
 from optpol.language.dynare.system import PathFinder, RestFinder
 from optpol.language.expressions import Call, Expr, Symbol, to_text
 from optpol.language.model import Model, scripted_model
@@ -44,14 +47,14 @@ def read_dynare(
             "cannot run. Write that as a steady_state_model block, or give guesses in initval; "
             "then move it away."
         )
+    contents.neighbours = read_neighbours(path, (s for s in contents.steps if isinstance(s, Line)))
+    read = chain(expanded.lines, *contents.neighbours.scripts.values())
     equations = Equations(contents)
     arguments = _arguments(path, contents, equations)
     plain = _spec(path, arguments, contents)
     file = File(
         path.name,
-        hashlib.sha256(
-            "\n".join(line.text for line in expanded.lines).encode(errors="replace")
-        ).hexdigest(),
+        hashlib.sha256("\n".join(line.text for line in read).encode(errors="replace")).hexdigest(),
         contents,
         find_rest,
         find_paths,
