@@ -283,3 +283,11 @@ def test_the_commands(cli):
         cli("tune", "kubota", "--coefficients", "tax=0:0.5", "--out", "best", "--no-plots")[0] == 0
     )
     assert json.loads(Path("best/summary.json").read_text())["tuned"] == ["tax"]
+
+
+def test_a_sweeps_summary_has_what_its_cells_share(growth, tmp_path):
+    model = growth.update(parameters={"twice": "2*alpha"})
+    sweep(model, {"alpha": [0.3, 0.4]}, horizon=20, out=tmp_path / "grid", plots=False)
+    summary = json.loads((tmp_path / "grid" / "summary.json").read_text())
+    assert summary["parameters"] == {"beta": 0.96, "k0": 0.02}
+    assert summary["checks"] == {"cells": 2, "verified": 2} and summary["iterations"] > 0

@@ -79,6 +79,8 @@ class Design:
     def finished(self, cells: Mapping[int, Cell], notes: list[str]) -> Swept:
         first = next(iter(self.questions.values()))
         spec, criterion = first.spec, first.reported
+        # A script may derive any parameter from the swept ones.
+        values, moving = {} if spec.script else spec.values(), spec.moving_with(self.grid)
         return Swept(
             title=f"{' + '.join([spec.name, *spec.applied_variants])}: "
             f"{' and '.join(self.questions)} over {', '.join(self.grid)}",
@@ -94,6 +96,7 @@ class Design:
             notes=notes,
             versions=versions() | self.backend.provenance,
             fingerprint=self.fingerprint,
+            parameters={name: x for name, x in values.items() if name not in moving},
         )
 
 
@@ -101,7 +104,7 @@ def solve_cell(task: Task, near: Start | None) -> tuple[Cell, Start | None]:
     """The cell, and the start for the next. A failure is a cell too."""
     began, question = time.monotonic(), task.question
     try:
-        with using(task.backend), supervised(task.time_limit):
+        with using(task.backend), supervised(task.time_limit) as progress:
             question = replace(question, spec=question.spec.with_values(task.values))
             problem = problem_of(question, len(near.x) if near else task.horizon)
             if task.automatic:
@@ -128,6 +131,7 @@ def solve_cell(task: Task, near: Start | None) -> tuple[Cell, Start | None]:
         "unique": not indeterminate(found.solution),
         "start": drawn_from_rest(found.solution),
         "checks": run.checks,
+        "iterations": progress.iterations.total(),
         "messages": run.warnings,
     }
     return cell | {"seconds": time.monotonic() - began}, near

@@ -58,6 +58,8 @@ class Swept:
     versions: dict[str, str]
     # Identifies the model, the options and the grid, so that only the same sweep is resumed.
     fingerprint: str
+    # Those that every cell shares.
+    parameters: dict[str, float]
 
     @property
     def labels(self) -> dict[str, list[str]]:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from graphlib import CycleError, TopologicalSorter
@@ -168,6 +168,15 @@ class Spec:
         """The variables that need a value after the horizon."""
         ahead = {s.name for s in self.dated if s.shift > (s.name in self.predetermined)}
         return tuple(name for name in self.variables if name in ahead)
+
+    def moving_with(self, names: Iterable[str]) -> set[str]:
+        """`names`, the calibrated parameters, and all that are derived from either."""
+        moving = {*names, *self.targets}
+        exprs = {name: parameter.value for name, parameter in self.parameters.items()}
+        for name in in_order_of_use(exprs, "parameters"):
+            if any(symbol.name in moving for symbol in symbols(exprs[name])):
+                moving.add(name)
+        return moving
 
     def with_values(self, values: Mapping[str, float]) -> Spec:
         """As `Model.set`, for numbers, without reading the model again."""

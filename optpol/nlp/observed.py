@@ -12,7 +12,7 @@ from optpol.errors import InputError
 from optpol.language.evaluation import Array
 from optpol.language.expressions import Expr, symbols
 from optpol.language.question import Question, read_horizon
-from optpol.language.spec import finite, in_order_of_use
+from optpol.language.spec import finite
 from optpol.language.structure import quoted
 from optpol.language.study import Study
 from optpol.nlp.economy import FOR_EVER, Economy
@@ -115,12 +115,7 @@ class Observed:
 
 def _above_zero(study: Study, sizes: Mapping[str, Expr]) -> list[str]:
     """Those whose standard deviation is above zero, or follows what is estimated or calibrated."""
-    spec = study.spec
-    values, moving = spec.values(), {*study.bounds, *spec.targets}
-    exprs = {name: parameter.value for name, parameter in spec.parameters.items()}
-    for name in in_order_of_use(exprs, "parameters"):
-        if any(symbol.name in moving for symbol in symbols(exprs[name])):
-            moving.add(name)
+    values, moving = study.spec.values(), study.spec.moving_with(study.bounds)
     return [
         name
         for name, expr in sizes.items()

@@ -72,6 +72,8 @@ def save_sweep(sweep: Swept, folder: Path, plots: bool, overwrite: bool) -> None
         "kind": "sweep",
         "welfare": None,
         "max_residual": max(residuals, default=None),
+        "iterations": sum(cell.get("iterations", 0) for cell in sweep.cells),
+        "checks": {"cells": len(sweep.cells), "verified": len(residuals)},
         **vars(sweep),
         "warnings": sweep.warnings,
     }
@@ -189,7 +191,7 @@ def _restored(folder: Path, summary: Any, prefix: str, baseline: Run | None = No
 
 
 def _restored_sweep(path: Path, summary: dict[str, Any]) -> Swept:
-    fields = typing.get_type_hints(Swept)
+    fields, summary = typing.get_type_hints(Swept), {"parameters": {}} | summary
     check_fields(path, summary, fields)
     sweep = Swept(**{name: summary[name] for name in fields})
     try:
