@@ -217,7 +217,7 @@ def test_another_packages_recipe(cli, server, tmp_path, monkeypatch):
     package = SimpleNamespace(recipe=recipe)
     monkeypatch.setitem(sys.modules, "other_package", package)
     entry = EntryPoint("other", "other_package:recipe", "optpol.data")
-    monkeypatch.setattr(datasets, "entry_points", lambda group: [entry])
+    monkeypatch.setattr(datasets, "offered", lambda group: {entry.name: entry})
     assert "own.csv (Ourselves.)" in cli("data", "other")[2]
     (tmp_path / "own.csv").write_text("remark\n=1+1\n")
     assert "--download" in cli("data", "other", "--from", ".")[2]

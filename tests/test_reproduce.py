@@ -79,7 +79,7 @@ def install(monkeypatch):
     def of(*listed, **aliases):
         named = {paper.name: paper for paper in listed} | aliases
         entries = {n: SimpleNamespace(load=lambda p=p: p, value=n) for n, p in named.items()}
-        monkeypatch.setattr(papers, "installed_papers", lambda: entries)
+        monkeypatch.setattr(papers, "offered", lambda group: entries)
 
     of(TOY, plaything=TOY)
     return of

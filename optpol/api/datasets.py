@@ -9,11 +9,11 @@ import re
 import tempfile
 from collections.abc import Mapping
 from dataclasses import dataclass
-from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
 
+from optpol.api.plugins import loaded, offered
 from optpol.errors import InputError, suggest
 from optpol.language.recipes import DataRecipe, DataSource
 from optpol.report.downloads import download, is_address
@@ -39,21 +39,11 @@ class Dataset:
         return files | {f"{self.name}_sources.txt": self.provenance.encode(errors="replace")}
 
 
-def installed_recipes() -> dict[str, EntryPoint]:
-    return dict(sorted((entry.name, entry) for entry in entry_points(group=_GROUP)))
-
-
 def load_recipe(name: str) -> DataRecipe:
-    recipes = installed_recipes()
+    recipes = offered(_GROUP)
     if name not in recipes:
         raise InputError(f"there is no recipe for the data of '{name}'.{suggest(name, recipes)}")
-    try:
-        recipe = recipes[name].load()
-    except Exception as error:
-        raise InputError(f"the recipe '{name}' fails to load: {error}") from error
-    if not isinstance(recipe, DataRecipe):
-        raise InputError(f"{recipes[name].value} is no DataRecipe. Correct the entry point.")
-    return recipe
+    return loaded(recipes[name], DataRecipe, "recipe")
 
 
 def build_dataset(name: str, origin: str | None, fill: bool, seconds: float) -> Dataset:

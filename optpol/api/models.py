@@ -8,18 +8,18 @@ import runpy
 import sys
 import traceback
 from collections.abc import Mapping
-from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from typing import Any
 
+from optpol.api.plugins import loaded, offered
 from optpol.errors import InputError, suggest
 from optpol.language.model import Model, as_mapping
 
 _GROUP = "optpol.problems"
 
 
-def installed() -> dict[str, EntryPoint]:
-    return dict(sorted((entry.name, entry) for entry in entry_points(group=_GROUP)))
+def installed() -> list[str]:
+    return list(offered(_GROUP))
 
 
 def load_model(source: str | os.PathLike[str], defines: Mapping[str, Any] | None = None) -> Model:
@@ -40,12 +40,9 @@ def load_model(source: str | os.PathLike[str], defines: Mapping[str, Any] | None
         raise InputError(
             f"'{source}' is no .mod file, and has no macros to define. Set a parameter."
         )
-    problems = installed()
+    problems = offered(_GROUP)
     if str(source) in problems:
-        try:
-            model = problems[str(source)].load()
-        except Exception as error:
-            raise InputError(f"the problem '{source}' fails to load: {error}") from error
+        model = loaded(problems[str(source)], object, "problem")
         return _model_among({"model": model}, str(source))
     if path.suffix.lower() == ".py":
         return _from_file(path)

@@ -6,11 +6,11 @@ import os
 import re
 from collections import Counter
 from collections.abc import Sequence
-from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 
 from optpol.analysis.reproduced import stem_of
 from optpol.analysis.samples import columns_in, formulas_of
+from optpol.api.plugins import loaded, offered
 from optpol.errors import InputError, suggest
 from optpol.language.papers import Paper
 from optpol.language.study import study_of
@@ -22,22 +22,13 @@ _GROUP = "optpol.papers"
 _TABLES = (".csv", ".tsv", ".xls", ".xlsx")
 
 
-def installed_papers() -> dict[str, EntryPoint]:
-    return dict(sorted((entry.name, entry) for entry in entry_points(group=_GROUP)))
-
-
 def load_papers(names: Sequence[str]) -> list[Paper]:
     """By default all. A paper may have several names."""
-    entries, papers = installed_papers(), {}
+    entries, papers = offered(_GROUP), {}
     for name in names or entries:
         if name not in entries:
             raise InputError(f"there is no paper '{name}'.{suggest(name, entries)}")
-        try:
-            paper = entries[name].load()
-        except Exception as error:
-            raise InputError(f"the paper '{name}' fails to load: {error}") from error
-        if not isinstance(paper, Paper):
-            raise InputError(f"{entries[name].value} is no Paper. Correct the entry point.")
+        paper = loaded(entries[name], Paper, "paper")
         _check(paper)
         papers[id(paper)] = paper
     if twice := [n for n, count in Counter(p.name for p in papers.values()).items() if count > 1]:

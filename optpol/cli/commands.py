@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import sys
 from argparse import Namespace
 from collections.abc import Callable
 from functools import partial
@@ -26,7 +25,7 @@ from optpol.cli.options import (
     regimes_of,
     solver_options,
 )
-from optpol.cli.output import deliver, folder_of
+from optpol.cli.output import deliver, folder_of, present
 from optpol.cli.progress import showing_progress
 from optpol.errors import InputError, SolveError
 from optpol.language.question import equilibrium_question, planner_question
@@ -83,9 +82,7 @@ def sweep(flags: Namespace) -> None:
             **solver_options(flags),
             **planner_options(flags, model, chosen),
         )
-    print(result, flush=True)
-    if flags.out:
-        print(f"\nWritten to {flags.out}", file=sys.stderr)
+    present(flags, result)
     statuses = [cell["status"] for cell in result._swept.cells]
     if "failed" in statuses:
         raise SolveError(f"{statuses.count('failed')} of {len(statuses)} cells failed; see above.")

@@ -52,7 +52,7 @@ def add_flags(parser: ArgumentParser) -> None:
 def run(flags: Namespace) -> None:
     from optpol.api.estimating import estimate
     from optpol.cli.options import model_of, names_in
-    from optpol.cli.output import folder_of
+    from optpol.cli.output import folder_of, present
     from optpol.cli.progress import showing_progress
 
     if flags.path or flags.path_file or flags.statistic:
@@ -94,8 +94,6 @@ def run(flags: Namespace) -> None:
             plots=not flags.no_plots,
             overwrite=flags.overwrite,
         )
-    print(result, flush=True)
-    if flags.out:
-        print(f"\nWritten to {flags.out}", file=sys.stderr)
+    present(flags, result)
     if not result.converged:
         raise SolveError("the estimation has not converged; see the first warning.")

@@ -21,7 +21,14 @@ def deliver(flags: Namespace, result: Any) -> None:
     try:
         if flags.out:
             result.save(flags.out, plots=not flags.no_plots, overwrite=flags.overwrite)
-    finally:
+    except BaseException:
         print(result, flush=True)
+        raise
+    present(flags, result)
+
+
+def present(flags: Namespace, result: Any) -> None:
+    """Print a result that is saved, if it was to be."""
+    print(result, flush=True)
     if flags.out:
         print(f"\nWritten to {flags.out}", file=sys.stderr)
