@@ -108,6 +108,15 @@ RESULTS = {
         [-5, 2, 0]
     ],
     "x = [interp1(1:3, c, 1.5, 'pchip'), interp1(1:3, c, 1.5, 'spline')];": [[5.8125, 5.875]],
+    "t = {'a', 1; 'b', 2; 'c', 3}; x = [size(t), t{2, 2}, t{4}, cell2mat(t(:, 2))'];": [
+        [3, 2, 2, 1, 1, 2, 3]
+    ],
+    "[a, b] = meshgrid(1:2, c); [d, e] = ndgrid(1:2, c); x = [a, b, d', e'];": [
+        [1, 2, k, k] * 2 for k in (2, 7, 1)
+    ],
+    "x = [strfind('aaba', 'a'), isreal(v), logspace(0, 2, 3)];": [[1, 2, 4, 1, 1, 10, 100]],
+    "x = 1; try, x = 2; t = toc; catch, disp(x); end": [[2]],
+    "x = 1; tmp = 2; clear tm*": [[1]],
     "y = rand(3); x = v; x(2) = y(1); x = [x(3:end), numel(x)];": [[4, 1, 5, 5]],
 }
 

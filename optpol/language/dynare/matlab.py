@@ -218,10 +218,14 @@ class Workspace(Commands):
 
     def _try(self, block: Statement) -> None:
         """What was not worked out may have failed, and then the rest would not have run."""
-        before = self._last_unknown
-        self._run(block.body)
-        if self._last_unknown and self._last_unknown is not before:
-            self._abandon([block], self._last_unknown)
+        first: tuple[int, Unknown] | None = None
+        for at, item in enumerate(block.body):
+            before = self._last_unknown
+            self._run([item])
+            if self._last_unknown and self._last_unknown is not before:
+                first = first or (at, self._last_unknown)
+        if first:
+            self._abandon([replace(block, body=block.body[first[0] :])], first[1])
 
     def _abandon(self, items: Items, cause: Unknown) -> None:
         """Give up on statements that may or may not run: whatever they assign is unknown."""

@@ -13,6 +13,7 @@ from optpol.language.dynare.matlab_evaluation import (
     UNDEFINED,
     Variables,
 )
+from optpol.language.dynare.matlab_functions import FUNCTIONS
 from optpol.language.dynare.matlab_names import DISPLAY
 from optpol.language.dynare.matlab_statements import BY_NAME, NAME, STRING, Statement
 from optpol.language.dynare.matlab_syntax import Node, parse, plain_path
@@ -22,6 +23,7 @@ from optpol.language.dynare.source import Line
 
 _CHECKS = ("error", "assert")
 _FORGETS = ("clear", "clearvars", "global")
+_PREFIX = re.compile(r"\w+\*")
 _UPDATE = ("+", "-", "*", "/")
 
 
@@ -117,6 +119,10 @@ class Commands:
                 given = [self._value(statement, one) for one in parts[1].children]
                 return given * (count // len(given))
         if node.data == "reference" and len(parts) == count == 2 and isinstance(value, np.ndarray):
+            if function in ("meshgrid", "ndgrid"):
+                given = [self._value(statement, one) for one in parts[1].children]
+                other = FUNCTIONS[function](*given[::-1])
+                return [value, values.array(other).T]
             if function == "ismember":
                 wanted, among = (self._value(statement, one) for one in parts[1].children)
                 return [value, places_among(wanted, among)]
@@ -182,6 +188,8 @@ class Commands:
         self._variables.steps += len(held)
         if statement.text.startswith("global"):
             names = [name for name in names if name not in DYNARE_STATE]
+        elif given and all(isinstance(one, str) and _PREFIX.fullmatch(one) for one in given):
+            names = [name for name in held if name.startswith(tuple(str(p)[:-1] for p in given))]
         elif not names or len(names) != len(given) or "all" in names:
             names = list(held)
         elif certain:

@@ -157,7 +157,7 @@ class Variables:
                 return values.numbers(self._value(parts[1])) * (-1 if parts[0] == "-" else 1)
             case "transpose":
                 value = self._value(parts[0])
-                if isinstance(value, Cell):
+                if isinstance(value, Cell) and value.width == 1:
                     return Cell(value, not value.column)
                 return values.array(value).T
             case "span":

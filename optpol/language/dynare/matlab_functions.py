@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from optpol.language.dynare import matlab_curves, matlab_text
 from optpol.language.dynare import matlab_handles as handles
 from optpol.language.dynare import matlab_structs as structs
-from optpol.language.dynare import matlab_text
 from optpol.language.dynare import matlab_values as values
 from optpol.language.dynare.commands import words
 from optpol.language.dynare.macro_values import round_half_away
@@ -28,10 +28,8 @@ from optpol.language.dynare.matlab_values import (
     scalar,
     shape,
     text,
+    vector,
 )
-
-_ZERO, _ONE = matrix(0), matrix(1)
-_CURVES = ("pchip", "spline")
 
 
 def _count(value: Value) -> int:
@@ -102,6 +100,12 @@ def _linspace(start: Value, stop: Value, count: Value | None = None) -> Array:
     return matrix(scalar(stop) if points == 1 else np.linspace(scalar(start), scalar(stop), points))
 
 
+def _logspace(start: Value, stop: Value, count: Value) -> Array:
+    if scalar(stop) == math.pi:
+        raise NotUnderstood("'logspace' treats pi as no exponent")
+    return 10 ** _linspace(start, stop, count)
+
+
 def _repmat(value: Value, first: Value, *rest: Value) -> Array:
     check_size(*_size(first, *rest), *shape(value))
     return np.tile(array(value), _size(first, *rest))
@@ -125,12 +129,6 @@ def _diag(value: Value) -> Array:
     return np.diag(numbers(value).ravel())
 
 
-def _vector(value: Value) -> Array:
-    if 1 not in shape(value):
-        raise NotUnderstood("a matrix stands for a vector")
-    return numbers(value).ravel()
-
-
 def _find(value: Value, count: Value | None = None) -> Array:
     found = matrix(np.flatnonzero(array(value).T)[: None if count is None else _count(count)] + 1)
     if shape(value) in ((0, 0), (1, 1)) and not found.size:
@@ -138,39 +136,17 @@ def _find(value: Value, count: Value | None = None) -> Array:
     return found if shape(value)[0] == 1 else found.T
 
 
-def _interp1(known_at: Value, known_values: Value, wanted: Value, *how: Value) -> Array:
-    from scipy import interpolate
-
-    x, y, at = _vector(known_at), _vector(known_values), numbers(wanted)
-    if not (np.diff(x) > 0).all() or not np.isfinite(y).all():
-        raise NotUnderstood("the points of 'interp1' do not increase, or are not finite")
-    method, outside = text(how[0]) if how else "linear", how[1:]
-    if method in _CURVES:
-        curve = interpolate.PchipInterpolator if method == "pchip" else interpolate.CubicSpline
-        found = curve(x, y)(at)
-    elif method in ("linear", "previous", "next"):
-        found = interpolate.interp1d(x, y, method, fill_value="extrapolate")(at)
-    else:
-        raise NotUnderstood("'interp1' has another method than those that optpol knows")
-    beyond = (at < x[0]) | (at > x[-1])
-    if outside and not isinstance(outside[0], str):
-        return np.where(beyond, scalar(outside[0]), found)
-    if beyond.any() and (method in ("previous", "next") if outside else method in _CURVES):
-        raise NotUnderstood("MATLAB and Octave extrapolate differently")
-    return found if outside else np.where(beyond, np.nan, found)
-
-
 def _circshift(value: Value, by: Value, dimension: Value | None = None) -> Array:
-    steps = [int(step) for step in _vector(by)]
+    steps = [int(step) for step in vector(by)]
     axes = (0, 1) if len(steps) == 2 else _axis(array(value), dimension)
     return np.roll(array(value), steps, axes)
 
 
 def _sort(value: Value, order: Value = "ascend") -> Array:
     sign = {"ascend": 1, "descend": -1}.get(text(order))
-    if sign is None or np.isnan(_vector(value)).any():
+    if sign is None or np.isnan(vector(value)).any():
         raise NotUnderstood("'sort' is given NaN, or an order that it does not know")
-    return sign * np.sort(sign * _vector(value)).reshape(shape(value))
+    return sign * np.sort(sign * vector(value)).reshape(shape(value))
 
 
 def _cell(*size: Value) -> Cell:
@@ -181,33 +157,19 @@ def _cell(*size: Value) -> Cell:
     return Cell([np.zeros((0, 0))] * rows * columns, column=rows > 1)
 
 
-def _standard(x: Value, mean: Value = _ZERO, deviation: Value = _ONE) -> Array:
-    if not (numbers(deviation) > 0).all():
-        raise NotUnderstood("a standard deviation is not above zero")
-    return values.binary("./", values.binary("-", x, mean), deviation)
+def _cell2mat(value: Value) -> Value:
+    if not isinstance(value := known(value), Cell) or not value:
+        raise NotUnderstood("something else stands for a cell array")
+    width = shape(value)[1]
+    return values.join(
+        [values.join(value[k : k + width], 1) for k in range(0, len(value), width)], 0
+    )
 
 
-def _normpdf(x: Value, mean: Value = _ZERO, deviation: Value = _ONE) -> Array:
-    height = np.exp(-(_standard(x, mean, deviation) ** 2) / 2) / math.sqrt(2 * math.pi)
-    return height / numbers(deviation)
-
-
-def _norminv(share: Value, mean: Value = _ZERO, deviation: Value = _ONE) -> Array:
-    from scipy.special import ndtri
-
-    return scalar(mean) + ndtri(numbers(share)) / _standard(_ONE, _ZERO, deviation).item()
-
-
-def _polyval(coefficients: Value, at: Value) -> Array:
-    check_size(len(_vector(coefficients)), array(at).size)
-    return np.polyval(_vector(coefficients), numbers(at))
-
-
-def _filter(top: Value, bottom: Value, signal: Value) -> Array:
-    from scipy.signal import lfilter
-
-    check_size(len(_vector(top)) + len(_vector(bottom)), len(_vector(signal)))
-    return lfilter(_vector(top), _vector(bottom), _vector(signal)).reshape(shape(signal))
+def _meshgrid(across: Value, down: Value | None = None) -> Array:
+    x, y = vector(across), vector(across if down is None else down)
+    check_size(len(x), len(y))
+    return np.tile(x, (len(y), 1))
 
 
 def _mapped(function: Callable[[Array], Array], value: Value) -> Array:
@@ -218,7 +180,6 @@ def _flag(value: Any) -> Array:
     return np.array([[bool(value)]])
 
 
-_erfc = np.vectorize(math.erfc, otypes=[float])
 _MAPPED: dict[str, Callable[[Array], Array]] = {
     **{name: getattr(np, name) for name in words("abs ceil exp expm1 floor sign sqrt")},
     **{name: getattr(np, name) for name in words("log log10 log1p log2 isnan isinf isfinite")},
@@ -228,7 +189,7 @@ _MAPPED: dict[str, Callable[[Array], Array]] = {
     "fix": np.trunc,
     "round": round_half_away,
     "erf": np.vectorize(math.erf, otypes=[float]),
-    "erfc": _erfc,
+    "erfc": matlab_curves.erfc,
     "gamma": np.vectorize(math.gamma, otypes=[float]),
     "real": np.positive,
 }
@@ -252,38 +213,37 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "eps": lambda: matrix(np.finfo(float).eps),
     "eye": lambda *size: np.eye(*_size(*size)),
     "linspace": _linspace,
+    "logspace": _logspace,
     "repmat": _repmat,
     "reshape": _reshape,
     "kron": _kron,
     "diag": _diag,
     "inv": lambda x: values.divide(numbers(x), np.eye(*_size(matrix(shape(x))))),
-    "norm": lambda x: matrix(np.linalg.norm(_vector(x))),
-    "dot": lambda x, y: matrix(_vector(x) @ _vector(y)),
+    "norm": lambda x: matrix(np.linalg.norm(vector(x))),
+    "dot": lambda x, y: matrix(vector(x) @ vector(y)),
     "transpose": lambda x: array(x).T,
     "fliplr": lambda x: array(x)[:, ::-1],
     "flipud": lambda x: array(x)[::-1],
     "horzcat": lambda *parts: values.join(parts, 1),
     "vertcat": lambda *parts: values.join(parts, 0),
     "find": _find,
-    "interp1": _interp1,
-    "filter": _filter,
-    "cat": lambda along, *parts: values.join(parts, _axis(_ZERO, along)),
+    "cat": lambda along, *parts: values.join(parts, _axis(matrix(0), along)),
     "circshift": _circshift,
     "sort": _sort,
     "cummax": partial(_along, np.fmax.accumulate),
     "cummin": partial(_along, np.fmin.accumulate),
-    "median": lambda x: matrix(np.median(_vector(_some(x)))),
+    "median": lambda x: matrix(np.median(vector(_some(x)))),
     "nnz": lambda x: matrix(np.count_nonzero(array(x))),
     "squeeze": array,
-    "polyval": _polyval,
-    "normcdf": lambda *given: _erfc(-_standard(*given) / math.sqrt(2)) / 2,
-    "normpdf": _normpdf,
-    "norminv": _norminv,
     "cell": _cell,
     "deal": lambda first, *others: first,
     **dict.fromkeys(["struct", "optimset"], structs.struct),
     "fieldnames": structs.fieldnames,
-    "isfield": lambda x, name: _flag(text(name) in structs.fieldnames(x)),
+    "isfield": structs.isfield,
+    "isreal": lambda x: _flag(array(x).size >= 0),
+    "cell2mat": _cell2mat,
+    "meshgrid": _meshgrid,
+    "ndgrid": lambda *axes: _meshgrid(*axes).T,
     **dict.fromkeys(["arrayfun", "cellfun"], handles.each),
     "feval": handles.called,
     "fzero": handles.fzero,
@@ -301,6 +261,7 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "isoctave": lambda: _flag(False),
     "logical": logical,
     "not": lambda x: ~logical(x),
+    **matlab_curves.FUNCTIONS,
     **matlab_text.FUNCTIONS,
 }
 

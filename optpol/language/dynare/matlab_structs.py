@@ -89,6 +89,15 @@ def fieldnames(value: Value) -> Cell:
     return Cell(items[0])
 
 
+def isfield(value: Value, name: Value) -> Value:
+    """Of Dynare's structs, only the fields that are followed are known to be there."""
+    if isinstance(value, Saved):
+        inner = field(value, [text(name)])
+        if isinstance(inner, Struct | np.ndarray) and 0 not in shape(inner):
+            return np.array([[True]])
+    return np.array([[text(name) in fieldnames(value)]])
+
+
 def _items(value: Value) -> tuple[Mapping[str, Value], ...]:
     if _is_blank(known(value)):
         return ()

@@ -24,6 +24,8 @@ _FORMAT = re.compile(r"(%[dius]|%\d?\d?(?:\.\d\d?)?[efg])")
 
 
 def _texts(value: Value) -> list[str]:
+    if isinstance(value, Cell) and value.width > 1:
+        raise NotUnderstood("a list of names has both rows and columns")
     return [text(item) for item in (value if isinstance(value, Cell) else (value,))]
 
 
@@ -100,6 +102,12 @@ def _strrep(whole: Value, old: Value, new: Value) -> str:
     return text(whole).replace(text(old), text(new))
 
 
+def _strfind(whole: Value, part: Value) -> Array:
+    check_size(len(text(whole)), len(text(part)))
+    found = [at + 1 for at in range(len(text(whole))) if text(whole).startswith(text(part), at)]
+    return matrix(found) if found and text(part) else np.zeros((0, 0))
+
+
 FUNCTIONS: dict[str, Callable[..., Value]] = {
     "strcmp": strcmp,
     "strcmpi": lambda x, y: strcmp(_each_text(str.lower, x), _each_text(str.lower, y)),
@@ -112,6 +120,8 @@ FUNCTIONS: dict[str, Callable[..., Value]] = {
     "int2str": _whole_text,
     "sprintf": _sprintf,
     "strrep": _strrep,
+    "contains": lambda whole, part: np.array([[text(part) in text(whole)]]),
+    "strfind": _strfind,
     "strcat": lambda *parts: values.join([text(part).rstrip(" ") for part in parts], 1),
     "lower": lambda x: _each_text(str.lower, x),
     "upper": lambda x: _each_text(str.upper, x),

@@ -17,13 +17,14 @@ Array = NDArray[Any]
 
 
 class Cell(tuple[Any, ...]):
-    """A cell array of one column, like M_.endo_names, or of one row."""
+    """A cell array of one column, like M_.endo_names, or of one row; or, row by row, a table."""
 
     column: bool
+    width: int
 
-    def __new__(cls, items: Iterable[Any] = (), column: bool = True) -> Self:
+    def __new__(cls, items: Iterable[Any] = (), column: bool = True, width: int = 1) -> Self:
         cell = super().__new__(cls, items)
-        cell.column = column
+        cell.column, cell.width = column, width
         return cell
 
 
@@ -117,6 +118,12 @@ def numbers(value: Value) -> Array:
     return array(value).astype(float, copy=False)
 
 
+def vector(value: Value) -> Array:
+    if 1 not in shape(value):
+        raise NotUnderstood("a matrix stands for a vector")
+    return numbers(value).ravel()
+
+
 def scalar(value: Value) -> float:
     if array(value).size != 1:
         raise NotUnderstood("a matrix stands for one number")
@@ -152,7 +159,9 @@ def shape(value: Value) -> tuple[int, ...]:
         return (len(value.items), 1) if value.column else (1, len(value.items))
     if not value:
         return 0, 0
-    return (len(value), 1) if isinstance(value, Cell) and value.column else (1, len(value))
+    if isinstance(value, Cell) and value.column:
+        return len(value) // value.width, value.width
+    return 1, len(value)
 
 
 def weight(value: Value) -> int:
@@ -249,6 +258,9 @@ def join(values: Sequence[Value], axis: int) -> Value:
     filled = [part for part in parts if weight(part)]
     if len(filled) == 1:
         return filled[0]
+    tables = [part for part in filled if isinstance(part, Cell)]
+    if axis == 0 and len(tables) == len(filled) and len({shape(t)[1] for t in tables}) == 1:
+        return Cell((item for table in tables for item in table), width=shape(tables[0])[1])
     if any(isinstance(part, Cell) for part in parts):
         if any(isinstance(part, Cell) and shape(part)[1 - axis] > 1 for part in parts):
             raise NotUnderstood("a cell array has both rows and columns")

@@ -31,8 +31,9 @@ _OPTIONAL = (START, EXOGENOUS_START, HISTORY, PATH, EXOGENOUS_PATH)
 _UNFOLLOWED = (
     *("oo_.exo_det", "oo_.initval_series", "options_.steadystate_flag", "options_.initval_file"),
     *("options_.steadystate_partial", "options_.homotopy_values", "options_.discretionary_policy"),
+    *("oo_.initial_steady_state", "oo_.initial_exo_steady_state"),
 )
-_DESCRIPTIVE = ("_long", "_tex", ".fname", ".dname", ".H", ".sigma_e_is_diagonal")
+_DESCRIPTIVE = ("_long", "_tex", ".fname", ".dname", ".H", ".sigma_e_is_diagonal", "_matrix")
 # What else of the state belongs to each of Dynare's structs.
 _KEPT_IN = {
     "M_": ("shocks", "deviations", "listed"),

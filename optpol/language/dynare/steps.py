@@ -13,6 +13,7 @@ from optpol.language.dynare.calculator import Calculator
 from optpol.language.dynare.commands import COMPUTING, IDLE
 from optpol.language.dynare.contents import DISCOUNT
 from optpol.language.dynare.matlab import Cell, Step, Unknown, Workspace
+from optpol.language.dynare.matlab_values import Struct
 from optpol.language.dynare.simulation import (
     end_at_rest,
     leave_responses,
@@ -270,8 +271,8 @@ class Run:
         else:
             leave_unsolved(state, self.workspace, statement.line)
         state.guided = True
-        state.others["oo_.deterministic_simulation.status"] = np.ones((1, 1))
-        state.others["oo_.deterministic_simulation.error"] = np.zeros((1, 1))
+        report = Struct(({"status": np.ones((1, 1)), "error": np.zeros((1, 1))},))
+        state.write("oo_.deterministic_simulation", report, statement.line)
 
     def _solve_called(self, call: Statement) -> None:
         special = ("lmmcp.status", "linear_approximation", "simul.endval_steady")

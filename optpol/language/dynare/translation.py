@@ -220,7 +220,7 @@ def _taken_as_linear(ran: Ran) -> bool:
     options = system.file.contents.options
     return bool(
         ran.simulates
-        and "linear" in options
+        and state.option("linear", "linear" in options)
         and not ({"block", "bytecode"} & set(options) or system.file.plans)
         and system.lag
         and system.lead
