@@ -116,6 +116,7 @@ RESULTS = {
     ],
     "x = [strfind('aaba', 'a'), isreal(v), logspace(0, 2, 3)];": [[1, 2, 4, 1, 1, 10, 100]],
     "x = 1; try, x = 2; t = toc; catch, disp(x); end": [[2]],
+    "x = 'abc' == 'axc';": [[1, 0, 1]],
     "x = 1; tmp = 2; clear tm*": [[1]],
     "y = rand(3); x = v; x(2) = y(1); x = [x(3:end), numel(x)];": [[4, 1, 5, 5]],
 }

@@ -215,6 +215,10 @@ _ELEMENTWISE: dict[str, Callable[[Array, Array], Array]] = {
 
 
 def binary(sign: str, first: Value, second: Value) -> Array:
+    if sign == "==" and isinstance(first, str) and isinstance(second, str):
+        if len(first) != len(second) or not first:
+            raise NotUnderstood("'==' compares texts of different lengths")
+        return np.array([list(map(str.__eq__, first, second))])
     left, right = numbers(first), numbers(second)
     one, other = left.size == 1, right.size == 1
     if {"*": one or other, "/": other, "\\": one, "^": one and other}.get(sign):
