@@ -138,8 +138,10 @@ def test_a_later_simulation_in_matlab_is_not_passed_over(run):
             run(HEAD, MODEL, SHOCK, SIMUL, loop.format(call))
 
 
-def test_a_command_that_is_not_run_is_named(run):
+def test_a_command_that_is_not_run_is_named(run, tmp_path):
     assert "does not run 'osr;' (m.mod, line 7)" in said(run(HEAD, MODEL, "osr;"))
+    with pytest.raises(InputError, match=r"line 7: the file's responses .* does not run osr"):
+        irf(tmp_path / "m.mod")
 
 
 def test_a_parameter_without_a_value_can_be_set(tmp_path):

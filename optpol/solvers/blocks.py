@@ -16,7 +16,7 @@ from optpol.language.evaluation import Array
 from optpol.nlp.static import Static
 from optpol.solvers import dense, watch
 from optpol.solvers.linear import largest
-from optpol.solvers.rest import Domain, ruined, vanished
+from optpol.solvers.rest import Domain, Rest, come_to_rest, ruined, vanished
 
 # Differences in more unknowns would delay the error by longer than a guess takes to write.
 _LARGEST_BLOCK = 100
@@ -24,7 +24,17 @@ _LARGEST_BLOCK = 100
 _WORST = 1e6
 
 
-def solve_by_blocks(static: Static, start: Array, movable: Array, domain: Domain) -> Array | None:
+def far_away(static: Static, start: Array, given: Array, domain: Domain) -> Rest | None:
+    """An isolated steady state in which the economy has not vanished, if one is found."""
+    if (guess := _by_blocks(static, start, ~given, domain)) is None:
+        return None
+    found = come_to_rest(static.equilibrium, guess, static.unit, given, [], domain, False)
+    # At a huge level, a trend is small enough to pass for rest.
+    sound = found.found and not (found.loose.any() or ruined(static.equilibrium, found.z, start))
+    return found if sound else None
+
+
+def _by_blocks(static: Static, start: Array, movable: Array, domain: Domain) -> Array | None:
     """A guess at an isolated steady state; None if the equations cannot have one."""
     # Round numbers such as 1 make terms cancel, and hide who depends on whom.
     nudged = np.where(start == 0, 0.1, start) * np.random.default_rng(0).uniform(

@@ -17,11 +17,12 @@ from optpol.nlp.economy import FOR_EVER, Economy
 from optpol.nlp.problem import Problem, period_of
 from optpol.nlp.static import Static
 from optpol.solvers import dense, watch
+from optpol.solvers.blocks import far_away
 from optpol.solvers.continuation import walk
 from optpol.solvers.linear import largest
 from optpol.solvers.pegs import other_instruments
 from optpol.solvers.planners_rest import planners_rest
-from optpol.solvers.rest import Rest, come_to_rest
+from optpol.solvers.rest import Rest, come_to_rest, ruined
 from optpol.solvers.steady import among, worst_fault
 
 
@@ -49,8 +50,8 @@ def find_rest(
     if not (rest.found or given):
         rest = search.rest(values, guess, thorough=True)
     static, width = search.static(values), len(guess)
-    if rest.found and not (criterion or given) and _ruined(static, rest.z, guess):
-        rest = sound if (sound := search.rest(values, guess, thorough=True)).found else rest
+    if not (criterion or given) and (not rest.found or ruined(static.equilibrium, rest.z, guess)):
+        rest = far_away(static, guess, search.given, search.domain) or rest
     if not (rest.found or given):
         errors = dense.errors(static.equilibrium, rest.z[:width])
         fault = worst_fault(static, errors)
@@ -70,17 +71,12 @@ def find_rest(
     )
 
 
-def _ruined(static: Static, root: Array, guess: Array) -> bool:
-    """Whether the search slid from its guess to a root like k = 0 of k = s*k^alpha."""
-    lost = np.abs(root) < 1e-9 * np.abs(guess)
-    return bool(lost.any()) and not np.isfinite(static.equilibrium(root * ~lost)[1]).all()
-
-
 class _Search:
     def __init__(self, spec: Spec, criterion: Criterion | None, given: Array) -> None:
         self._spec, self.given = spec, given
         self._question = Question(spec, criterion, instruments=spec.instruments * bool(criterion))
         self._period = period_of(self._question)
+        self.domain = np.full(len(given), -np.inf), np.full(len(given), np.inf)
 
     def static(self, values: Mapping[str, float]) -> Static:
         spec, count = self._spec, len(self._spec.variables)
@@ -93,14 +89,14 @@ class _Search:
 
     def rest(self, values: Mapping[str, float], x: Array, thorough: bool) -> Rest:
         static, states = self.static(values), among(self._spec, self._spec.states)
-        domain = np.full(len(x), -np.inf), np.full(len(x), np.inf)
+        domain = self.domain
         if self._question.criterion:
             none = np.zeros(static.in_force.sum())
             return planners_rest(static, x, none, self.given, states, domain, thorough)
         if (
             not self.given.any()
             and (root := dense.isolated_root(static.equilibrium, x)) is not None
-            and not _ruined(static, root, x)
+            and not ruined(static.equilibrium, root, x)
         ):
             return Rest(root, dense.errors(static.equilibrium, root), self.given, self.given)
         anchors = [states, ~states]

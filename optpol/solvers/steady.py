@@ -23,10 +23,10 @@ from optpol.nlp.economy import FOR_EVER, Economy
 from optpol.nlp.period import Period
 from optpol.nlp.problem import Problem
 from optpol.nlp.static import Static
-from optpol.solvers.blocks import solve_by_blocks
+from optpol.solvers.blocks import far_away
 from optpol.solvers.linear import largest
 from optpol.solvers.planners_rest import planners_rest
-from optpol.solvers.rest import Domain, Rest, come_to_rest, guesses, plain_guess, ruined, vanished
+from optpol.solvers.rest import Rest, come_to_rest, guesses, plain_guess, ruined, vanished
 from optpol.solvers.roots import spare_stable_roots
 
 
@@ -54,7 +54,7 @@ def initial_economy(
     static = Static(period, problem.parameters, data, regime, unit, None, problem.discount)
     rest = come_to_rest(static.equilibrium, start, unit, given, [anchored], blank.domain)
     if not rest.found or ruined(static.equilibrium, rest.z, start):
-        rest = _far_away(static, start, given, blank.domain) or rest
+        rest = far_away(static, start, given, blank.domain) or rest
     if problem.has_tail and (among(spec, unruled) & ~given).any():
         plain = np.where(given, start, plain_guess(*blank.domain))
         for thorough, x in product((False, True), (start, plain, rest.z)):
@@ -69,15 +69,6 @@ def initial_economy(
     _check(question, static, rest, given, start)
     steady = rest.z if rest.found else start
     return replace(blank, steady=steady, unit=static.units_at(steady))
-
-
-def _far_away(static: Static, start: Array, given: Array, domain: Domain) -> Rest | None:
-    if (guess := solve_by_blocks(static, start, ~given, domain)) is None:
-        return None
-    found = come_to_rest(static.equilibrium, guess, static.unit, given, [], domain, False)
-    # At a huge level, a trend is small enough to pass for rest.
-    sound = found.found and not (found.loose.any() or ruined(static.equilibrium, found.z, start))
-    return found if sound else None
 
 
 def _stable_rival(
@@ -99,7 +90,7 @@ def _stable_rival(
         domain, nothing = problem.economy.domain, rest.held
         for guess in guesses(start, start, ~hinted, *domain):
             yield come_to_rest(static.equilibrium, guess, static.unit, nothing, [], domain, False)
-        yield _far_away(static, start, nothing, domain) or rest
+        yield far_away(static, start, nothing, domain) or rest
 
     if (spare := spare_roots(rest.z)) == 0 or (spare > 0 and not vanished(rest.z, start).any()):
         return None

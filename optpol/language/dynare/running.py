@@ -6,6 +6,7 @@ parameter replaces the last value that the file gives it before the simulation.
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -211,6 +212,11 @@ class File:
                 "minimum. It is minimised here too, and welfare is its negative."
             )
         if line.number and reached.keys() == {"end"}:
+            if self.perturbed and re.match(r"\s*osr\b", line.text):
+                raise InputError(
+                    f"{line.place}: the file's responses are those of the rule that osr finds, and "
+                    "optpol does not run osr. Set the coefficients, and write stoch_simul instead."
+                )
             warnings.append(
                 f"optpol does not run {excerpt(line.text)} ({line.place}). The model is as it "
                 "stands before that."
