@@ -121,6 +121,7 @@ BESIDE = {
     "relay": "function relay\nmeddle;",
     "settle": "function settle\nsteady = 1;\nfunction other\nsteady;",
     "again": "again;",
+    "rerun": "function rerun(v)\nset_param_value('a', v);\nloop;",
 }
 
 
@@ -150,3 +151,10 @@ def test_the_files_beside_a_model_are_followed(run, script, second):
 def test_a_file_beside_a_model_that_is_not_followed_is_refused(run, line):
     with pytest.raises(InputError, match=r"(m.mod, line 7|again.m, line 1): .* may depend on"):
         run(DECAY, line, AGAIN)
+
+
+@pytest.mark.usefixtures("beside")
+def test_a_function_that_simulates_after_the_last_statement_is_refused(run):
+    with pytest.raises(InputError, match=r"line 7: .* simulates by itself"):
+        run(DECAY, "rerun(0.3);")
+    assert run(DECAY, "meddle;", "% rerun(0.3);").paths["x"][2] == pytest.approx(0.5)

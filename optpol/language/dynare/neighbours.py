@@ -17,6 +17,7 @@ from optpol.language.dynare.commands import KEYWORDS, words
 from optpol.language.dynare.matlab_functions import FUNCTIONS, HARMLESS
 from optpol.language.dynare.matlab_statements import Statement, names_in, unnested
 from optpol.language.dynare.source import Line, read_lines
+from optpol.language.dynare.statements import SIMULATES
 
 _MOST_FILES = 200
 _MOST_CHARACTERS = 1_000_000
@@ -27,6 +28,11 @@ _IN_FUNCTIONS = words("assert end error nargout varargin varargout")
 class Neighbours:
     scripts: dict[str, Sequence[Line]] = field(default_factory=dict)
     harmless: frozenset[str] = frozenset()
+    simulating: frozenset[str] = frozenset()
+
+    def simulate_in(self, line: Line) -> bool:
+        """Whether it may call a function that runs a simulation of its own."""
+        return bool(self.simulating) and not self.simulating.isdisjoint(_words([line]))
 
 
 def read_neighbours(model: Path, lines: Iterable[Line]) -> Neighbours:
@@ -35,25 +41,30 @@ def read_neighbours(model: Path, lines: Iterable[Line]) -> Neighbours:
     named, read, room = _words(lines) if beside else set(), set[str](), _MOST_CHARACTERS
     scripts: dict[str, Sequence[Line]] = {}
     calls: dict[str, set[str]] = {}
+    mentions: dict[str, set[str]] = {}
     while (waiting := named & beside - read) and len(read) < _MOST_FILES:
         read.add(name := min(waiting))
         with suppress(InputError):
             found = read_lines(model.with_name(f"{name}.m"))
             if (room := room - sum(len(line.text) + 1 for line in found)) < 0:
                 break
-            named |= _words(found)
+            mentions[name] = _words(found)
+            named |= mentions[name]
             flat = unnested(found)
             if not flat or flat[0].word != "function":
                 scripts[name] = found
             elif (called := _called(flat)) is not None:
                 calls[name] = called
+    solvers = {word for word in named if SIMULATES.match(f"{word}(")}
+    while more := {name for name, said in mentions.items() if said & solvers} - solvers:
+        solvers |= more
     # In another folder, the same name could mean another file.
     if named & {"cd", "chdir"}:
-        return Neighbours()
+        return Neighbours(simulating=frozenset(solvers & read))
     harmless, built_in = set(calls), HARMLESS - beside | _IN_FUNCTIONS
     while unsure := {name for name in harmless if calls[name] - harmless - built_in}:
         harmless -= unsure
-    return Neighbours(scripts, frozenset(harmless))
+    return Neighbours(scripts, frozenset(harmless), frozenset(solvers & read - set(scripts)))
 
 
 def _words(lines: Iterable[Line]) -> set[str]:

@@ -52,7 +52,7 @@ _SOLVERS = {
         r"oo_\.exo_simul , oo_\.steady_state , M_ , options_ \)": "struct('status', 1, 'error', 0)",
     }.items()
 }
-_SIMULATES = re.compile(
+SIMULATES = re.compile(
     r"(?<![\w.])(?:perfect_foresight_(?:solver|simulation)\w*|sim1\w*\s*\(|det_cond_forecast)"
 )
 
@@ -194,6 +194,6 @@ def with_calls(line: Line) -> Iterator[Statement | Line]:
         else:
             yield Statement(CALLED_STOCH_SIMUL, line.text[slice(*call.span(1))], (line,))
         at = call.end()
-    if _SIMULATES.search(line.text if re.search(r"\bf?evalc?\b", code) else code, at):
+    if SIMULATES.search(line.text if re.search(r"\bf?evalc?\b", code) else code, at):
         yield Statement(HIDDEN_SIMULATION, "", (line,))
     yield replace(line, text=line.text[at:]) if at else line

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from functools import partial
 
 import numpy as np
@@ -89,13 +89,19 @@ class Run:
         }
         beside = self._contents.neighbours
         scripts = {
-            name: [self._step(item) for line in lines for item in with_calls(line)]
+            name: list(self._steps(item for line in lines for item in with_calls(line)))
             for name, lines in beside.scripts.items()
         }
         self.workspace = Workspace(self.state, scripts, beside.harmless)
         self._calculator = Calculator(self.state, self.workspace)
-        self.workspace.run([self._step(item) for item in self._contents.steps])
+        self.workspace.run(list(self._steps(self._contents.steps)))
         self.reached.setdefault("end", (self._snapshot(), Line("", system.file.name, 0)))
+
+    def _steps(self, items: Iterable[Statement | Line]) -> Iterator[Step | Line]:
+        for item in items:
+            if isinstance(item, Line) and self._contents.neighbours.simulate_in(item):
+                yield self._step(Statement(HIDDEN_SIMULATION, "", (item,)))
+            yield self._step(item)
 
     def _step(self, item: Statement | Line) -> Step | Line:
         if isinstance(item, Line):
