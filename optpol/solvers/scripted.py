@@ -89,10 +89,9 @@ class _Search:
 
     def rest(self, values: Mapping[str, float], x: Array, thorough: bool) -> Rest:
         static, states = self.static(values), among(self._spec, self._spec.states)
-        domain = self.domain
         if self._question.criterion:
             none = np.zeros(static.in_force.sum())
-            return planners_rest(static, x, none, self.given, states, domain, thorough)
+            return planners_rest(static, x, none, self.given, states, self.domain, thorough)
         if (
             not self.given.any()
             and (root := dense.isolated_root(static.equilibrium, x)) is not None
@@ -101,7 +100,7 @@ class _Search:
             return Rest(root, dense.errors(static.equilibrium, root), self.given, self.given)
         anchors = [states, ~states]
         return come_to_rest(
-            static.equilibrium, x, static.unit, self.given, anchors, domain, thorough
+            static.equilibrium, x, static.unit, self.given, anchors, self.domain, thorough
         )
 
     def walked(self, origin: Mapping[str, float], goal: Mapping[str, float]) -> Array:
