@@ -158,6 +158,11 @@ class Program:
         """How many periods weigh enough for an optimiser's tolerance to see them."""
         return int(np.count_nonzero(self.discount ** np.arange(self.layout.horizon) > 1e-3))
 
+    @property
+    def history(self) -> Array:
+        """The unknowns' given values before the first period."""
+        return self.grid[: -self.layout.dates[0], : self.layout.width]
+
     def slots(self, x: Array, periods: slice = slice(None)) -> Array:
         grid, start = self.grid.copy(), -self.layout.dates[0]
         grid[start : start + len(x), : x.shape[1]] = x

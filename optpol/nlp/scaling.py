@@ -23,15 +23,11 @@ _CARRIED = 0.1
 def extents(program: Program, x: Array) -> Array:
     """By variable, its largest size on the path, in its history or at rest; 1 for a zero."""
     steady = program.grid[-1, : x.shape[1]]
-    known = _by_variable(np.abs(np.vstack([x, _history(program), steady])))
+    known = _by_variable(np.abs(np.vstack([x, program.history, steady])))
     extent = known.max(axis=1, initial=0, where=np.isfinite(known))
     # An instrument that rests at zero may be tiny only because the planner has yet to use it.
     extent = np.maximum(extent, program.free.any(axis=0) & (steady == 0))
     return np.where(extent > _NOISE * max(extent.max(), 1), extent, 1.0)
-
-
-def _history(program: Program) -> Array:
-    return program.grid[: -program.layout.dates[0], : program.layout.width]
 
 
 def _by_variable(path: Array) -> Array:
@@ -47,7 +43,7 @@ def _spanning(program: Program, x: Array, absolute: Matrix, extent: Array) -> tu
     lines = _by_variable(x)
     first, least, most = x[0], lines.min(axis=1), lines.max(axis=1)
     # A first value far below every given state is the rounding error of a zero.
-    given = _history(program)[:, program.layout.period.lagged]
+    given = program.history[:, program.layout.period.lagged]
     noise = _NOISE * given.min(initial=1, where=given > 0)
     positive = (first > noise) & (least > -_FLOOR * first) & ~program.free.any(axis=0)
     positive &= most > _NOISE * extent
@@ -81,13 +77,20 @@ def _poles(program: Program, x: Array, candidates: Array) -> Array:
 
 def measured(program: Program, x: Array) -> tuple[Matrix, Array, Array]:
     """The Jacobian, with the sizes of its rows and of its unknowns."""
-    jacobian, extent = program.jacobian(x), extents(program, x)
+    jacobian = program.jacobian(x)
     absolute = _absolute(jacobian)
-    plain = _sizes(x, extent, *_spanning(program, x, absolute, extent))
+    sizes = _natural_sizes(program, x, absolute)[0].ravel()
+    return jacobian, _or_one(absolute @ sizes), sizes
+
+
+def _natural_sizes(program: Program, x: Array, absolute: Matrix) -> tuple[Array, Array]:
+    """The size of each unknown at its date, and which variables span orders of magnitude."""
+    extent = extents(program, x)
+    wide, floor = _spanning(program, x, absolute, extent)
+    plain = _sizes(x, extent, wide, floor)
     # A variable that is next to nothing in all its equations takes its size from them.
     share = _shares(absolute, plain).max(axis=1)
-    sizes = (plain / np.where(share > 0, np.minimum(share / _LEAST_SHARE, 1), 1)).ravel()
-    return jacobian, _or_one(absolute @ sizes), sizes
+    return plain / np.where(share > 0, np.minimum(share / _LEAST_SHARE, 1), 1), wide
 
 
 def _shares(absolute: Matrix, sizes: Array) -> Array:
@@ -115,12 +118,11 @@ class Units:
 
     @classmethod
     def of(cls, program: Program, x: Array, logs: bool = False) -> Units:
-        jacobian, _, sizes = measured(program, x)
-        wide = _spanning(program, x, _absolute(jacobian), extents(program, x))[0]
+        sizes, wide = _natural_sizes(program, x, _absolute(program.jacobian(x)))
         wide[program.bounded[program.bounded >= 0]] = False
         # Spanning variables move together: with only some in logs, their equations would bend.
         logs = logs and bool((x[:, wide] > _SMALLEST_LOGGED).all())
-        return cls(sizes.reshape(x.shape).max(axis=0), wide & logs)
+        return cls(sizes.max(axis=0), wide & logs)
 
     def encode(self, x: Array) -> Array:
         y = x / self.unit

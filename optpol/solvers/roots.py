@@ -44,8 +44,7 @@ def with_dormant(problem: Problem) -> Problem:
     """
     economy, period = problem.economy, problem.period
     program = problem.program(Ending(economy.steady))
-    inherited = program.grid[: -program.layout.dates[0], : len(economy.steady)]
-    zero = (economy.steady == 0) & (inherited == 0).all(axis=0)
+    zero = (economy.steady == 0) & (program.history == 0).all(axis=0)
     zero &= [name not in economy.spec.controls for name in period.unknowns]
     noise = np.random.default_rng(0).uniform(0.9, 1, (problem.horizon, len(zero)))
     anything = np.where(economy.steady == 0, 0.1, economy.steady) * noise
